@@ -1,0 +1,52 @@
+"""The exceptions and the warning that the package raises."""
+
+from __future__ import annotations
+
+import inspect
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+
+class ChoiceSetError(Exception):
+    """Base class of every error that the package raises."""
+
+
+class DataError(ChoiceSetError, ValueError):
+    """The data are malformed, or no market in them can be estimated."""
+
+
+class IdentificationError(ChoiceSetError, ValueError):
+    """The purchases cannot tell the requested sets apart."""
+
+
+class OptionError(ChoiceSetError, ValueError):
+    """An option has a value that is not allowed, or contradicts another."""
+
+
+class UnknownOptionError(OptionError, TypeError):
+    """A keyword is not an option. Like any unexpected keyword, this is a ``TypeError``."""
+
+
+class SolverError(ChoiceSetError):
+    """The solver of the subset step failed, or did not prove its answer optimal."""
+
+
+class ChoiceSetWarning(UserWarning):
+    """Something was left out, merged or assumed, and you should know."""
+
+
+def warn(message: str) -> None:
+    """Issue a ChoiceSetWarning that points at the user's line, however deep the call is."""
+    package = Path(__file__).parent
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and Path(frame.f_code.co_filename).is_relative_to(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, ChoiceSetWarning, stacklevel=level)
+
+
+def listing(items: Iterable[object], most: int = 8, separator: str = ", ") -> str:
+    """The first few items for a message, and how many more there are."""
+    texts = [str(item) for item in items]
+    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return separator.join(texts[:most]) + more

@@ -1,0 +1,165 @@
+"""The default method: a local search over supports, on their posterior probability."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from .model import Mixture, Patterns, Support, mask_of, pattern_probabilities
+from .priors import Belief, log_size_priors
+from .scores import Scores
+from .supports import Restrictions, neighbours, unexplained
+
+# In log posterior below the best: how far down the search looks at a support's neighbours, and
+# how far down supports are reported. The first is narrower because it costs far more.
+SEARCH_DEPTH = 4.0
+REPORT_DEPTH = 9.0
+# How many supports other than the best so far may have their neighbours tried, and be reported.
+DETOURS = 12
+REPORTED = 60
+
+
+class Search:
+    """The state of one market's search, which pooling can resume with a new belief."""
+
+    def __init__(self, patterns: Patterns, restrictions: Restrictions) -> None:
+        self.patterns, self.restrictions = patterns, restrictions
+        self.belief = Belief()
+        self.size_priors = log_size_priors(restrictions)
+        self.views = [Scores(patterns, steady) for steady in (True, False)]
+
+    def log_prior(self, support: Support) -> float:
+        return self.size_priors[len(support)] + self.belief.preference(support)
+
+    def allows(self, support: Support) -> bool:
+        return (
+            0 < len(support) <= self.restrictions.max_sets
+            and all(map(self.restrictions.admits, support))
+            and self.views[0].feasible(support)
+        )
+
+    def start_from(self, mixture: Mixture) -> None:
+        """Score a proposal, after widening its sets until they can explain every purchase."""
+        sets = list(mixture.sets)
+        for basket in unexplained(sets, self.patterns.baskets):
+            row = min(
+                range(len(sets)),
+                key=lambda k: ((basket & ~sets[k]).bit_count(), -mixture.probabilities[k]),
+            )
+            sets[row] |= basket
+        support = tuple(sorted(set(sets)))
+        # An unidentified proposal is repaired by leaving out one of its sets.
+        smaller = [support[:k] + support[k + 1 :] for k in range(len(support))]
+        start = Mixture(tuple(sets), mixture.probabilities, mixture.shares)
+        for each in [support] if self.allows(support) else filter(self.allows, smaller):
+            for view in self.views:
+                view.from_mixture(each, start)
+
+    def consider(self, supports: Iterable[Support]) -> None:
+        """Score supports that were proposed from outside."""
+        allowed = list(filter(self.allows, supports))
+        for view, best in self._live_views():
+            for support in allowed:
+                if support not in view.rough:
+                    view.from_neighbour(support, best)
+
+    def _ranking(self, view: Scores) -> dict[Support, float]:
+        return {each: scored.value + self.log_prior(each) for each, scored in view.rough.items()}
+
+    def _live_views(self) -> list[tuple[Scores, Support]]:
+        """The views of time that the data leave plausible, best first, with their best supports."""
+        leaders = []
+        for view in self.views:
+            ranking = self._ranking(view)
+            best = max(ranking, key=ranking.__getitem__)
+            leaders.append((ranking[best], view, best))
+        leaders.sort(key=lambda leader: -leader[0])
+        floor = leaders[0][0] - REPORT_DEPTH
+        return [(view, best) for value, view, best in leaders if value >= floor]
+
+    def run(self) -> None:
+        """Climb under the better view of time, and under the other if it then comes close."""
+        first, _ = self._live_views()[0]
+        best = self._climb(first)
+        (other,) = (view for view in self.views if view is not first)
+        other.from_mixture(best, first.mode(best))
+        if any(view is other for view, _ in self._live_views()):
+            best = self._climb(other)
+            first.from_mixture(best, other.mode(best))
+
+    def _climb(self, view: Scores) -> Support:
+        """Try the neighbours of the best support, and of those close to it; return the best."""
+        ranking = self._ranking(view)
+        expanded: set[Support] = set()
+        detours = 0
+        while True:
+            best = max(ranking, key=ranking.__getitem__)
+            waiting = [
+                support
+                for support, value in ranking.items()
+                if value > ranking[best] - SEARCH_DEPTH and support not in expanded
+            ]
+            parent = max(waiting, key=ranking.__getitem__, default=None)
+            detours += parent != best
+            if parent is None or (parent != best and detours > DETOURS):
+                return best
+            expanded.add(parent)
+            ranking[parent] = view.polish(parent) + self.log_prior(parent)
+            for support in neighbours(parent, self.restrictions, self._missed(view.mode(parent))):
+                # The best support is the best start, so its neighbours are always scored afresh.
+                if (parent == best or support not in ranking) and view.feasible(support):
+                    value = view.from_neighbour(support, parent)
+                    ranking[support] = value + self.log_prior(support)
+
+    def _missed(self, mixture: Mixture) -> list[int]:
+        """The baskets that the mixture most underpredicts: hints at a set that it lacks."""
+        expected = pattern_probabilities(mixture, self.patterns)
+        excess = (self.patterns.frequencies - expected) / np.sqrt(expected)
+        baskets = [mask_of(row) for row in self.patterns.sequences[np.argsort(-excess)[:10]]]
+        appeal = self.views[0].market.tolist()
+        return [self.restrictions.nearest(basket, appeal) for basket in baskets]
+
+    def evidence(self, supports: Iterable[Support]) -> dict[Support, float]:
+        """Log integrated likelihood of allowed supports, averaged over priors and views of time."""
+        live = self._live_views()
+        found = {}
+        for support in supports:
+            for view, best in live:
+                if support not in view.rough:
+                    view.from_neighbour(support, best)
+            values = [view.averaged(support, self.belief) for view, _ in live]
+            found[support] = float(np.logaddexp.reduce(values)) - math.log(len(self.views))
+        return found
+
+    def contenders(self) -> list[Support]:
+        """The supports close to the best on their rough scores, best first."""
+        ranking: dict[Support, float] = {}
+        for view in self.views:
+            for support, value in self._ranking(view).items():
+                ranking[support] = max(value, ranking.get(support, -math.inf))
+        order = sorted(ranking, key=lambda support: -ranking[support])[:REPORTED]
+        return [each for each in order if ranking[each] >= ranking[order[0]] - REPORT_DEPTH]
+
+    def conclude(self) -> dict[Support, float]:
+        """Run, forget all but the contenders, and give their log posteriors without the belief's
+        preference for sets, which pooling goes on changing."""
+        self.run()
+        evidence = self.evidence(self.contenders())
+        for view in self.views:
+            view.keep(list(evidence))
+        return {each: value + self.size_priors[len(each)] for each, value in evidence.items()}
+
+    def modes(self, support: Support) -> list[Mixture]:
+        """The posterior modes of a scored support, the better view's first."""
+        views = [view for view in self.views if support in view.rough]
+        views.sort(key=lambda view: -view.rough[support].value)
+        return [view.mode(support) for view in views]
+
+
+def normalised(scores: dict[Support, float]) -> dict[Support, float]:
+    """Probabilities proportional to exp(score), the largest first."""
+    total = float(np.logaddexp.reduce(list(scores.values())))
+    order = sorted(scores, key=lambda support: -scores[support])
+    return {support: math.exp(scores[support] - total) for support in order}

@@ -1,0 +1,180 @@
+"""The integrated likelihood of a support, by Laplace's approximation in softmax coordinates."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .compiled import compiled
+from .likelihood import climb
+from .model import FloatArray, IntArray
+
+
+@compiled
+def inherit(
+    sets: IntArray, old_sets: IntArray, old: FloatArray, market: FloatArray, width: int
+) -> FloatArray:
+    """A starting table for ``sets``, made from the fitted table of a similar support.
+
+    A set that stays keeps its row. A new one takes the shares of the most similar set that left,
+    if any did, and else the market's; it gets its part of the probability that left.
+    """
+    n_sets, last = sets.shape[0], old.shape[1] - 1
+    table = np.zeros((n_sets, last + 1))
+    kept = np.zeros(old_sets.shape[0])
+    for j in range(old_sets.shape[0]):
+        for k in range(n_sets):
+            if sets[k] == old_sets[j]:
+                kept[j] = 1.0
+    everyone = 0.0
+    for k in range(n_sets):
+        source, likeness = -1, 0.0
+        for j in range(old_sets.shape[0]):
+            overlap = 0.0
+            for y in range(width):
+                overlap += old[j, y] * (sets[k] >> y & 1)
+            if sets[k] == old_sets[j]:
+                source, likeness = j, 2.0
+            elif kept[j] == 0 and overlap * old[j, last] > likeness:
+                source, likeness = j, overlap * old[j, last]
+        for first in range(0, last, width):
+            total = 0.0
+            for y in range(width):
+                if sets[k] >> y & 1:
+                    share = old[source, first + y] if source >= 0 else 0.0
+                    table[k, first + y] = share if share > 0 else 0.2 * market[y]
+                    total += table[k, first + y]
+            for y in range(width):
+                table[k, first + y] /= total
+        table[k, last] = max(old[source, last], 1e-4) if source >= 0 else 0.05
+        everyone += table[k, last]
+    for k in range(n_sets):
+        table[k, last] /= everyone
+    return table
+
+
+@compiled
+def _log_volume(
+    cells: IntArray, counts: FloatArray, width: int, prior: FloatArray, table: FloatArray
+) -> float:
+    """log ∫ exp(-x'Hx / 2) dx, where H is the information of the data plus that of the prior.
+
+    The data's part is the outer product of the scores, which needs the observed sequences only.
+    The first member of each block of shares, and the first set, are the softmax references.
+    """
+    n_sets, last = table.shape[0], table.shape[1] - 1
+    repeats = cells.shape[1] * width // last
+    column = np.zeros(n_sets * (last + 1), np.int64)
+    begin = np.zeros(n_sets + 1, np.int64)
+    size = n_sets - 1
+    for k in range(n_sets):
+        begin[k] = size
+        for first in range(0, last, width):
+            seen = False
+            for c in range(first, first + width):
+                if prior[k, c] > 0:
+                    if seen:
+                        column[size] = c
+                        size += 1
+                    seen = True
+    begin[n_sets] = size
+
+    information = np.zeros((size, size))
+    everyone = 0.0
+    for k in range(n_sets):
+        everyone += prior[k, last]
+    for k in range(n_sets):
+        for j in range(1, k + 1):
+            covariance = table[k, last] * ((j == k) - table[j, last])
+            information[k - 1, j - 1] = everyone * covariance
+        for a in range(begin[k], begin[k + 1]):
+            first, strength = column[a] // width * width, 0.0
+            for c in range(first, first + width):
+                strength += prior[k, c]
+            for b in range(begin[k], a + 1):
+                if column[b] >= first:
+                    covariance = table[k, column[a]] * ((a == b) - table[k, column[b]])
+                    information[a, b] = strength * covariance
+
+    joint, score, place = np.zeros(n_sets), np.zeros(size), np.zeros(size, np.int64)
+    for s in range(cells.shape[0]):
+        total = 0.0
+        for k in range(n_sets):
+            joint[k] = table[k, last]
+            for t in range(cells.shape[1]):
+                joint[k] *= table[k, cells[s, t]]
+            total += joint[k]
+        for k in range(1, n_sets):
+            score[k - 1], place[k - 1] = joint[k] / total - table[k, last], k - 1
+        used = n_sets - 1
+        for k in range(n_sets):
+            if joint[k] > 0:
+                for a in range(begin[k], begin[k + 1]):
+                    surprise = -repeats * table[k, column[a]]
+                    for t in range(cells.shape[1]):
+                        surprise += cells[s, t] == column[a]
+                    score[used], place[used] = joint[k] / total * surprise, a
+                    used += 1
+        for a in range(used):
+            weighted = counts[s] * score[a]
+            for b in range(a + 1):
+                information[place[a], place[b]] += weighted * score[b]
+
+    volume = 0.5 * size * math.log(2 * math.pi)
+    for a in range(size):  # Cholesky, in the lower triangle
+        for b in range(a + 1):
+            total = information[a, b]
+            for c in range(b):
+                total -= information[a, c] * information[b, c]
+            if b < a:
+                information[a, b] = total / information[b, b]
+            elif total > 0:
+                information[a, a] = math.sqrt(total)
+            else:
+                return -np.inf
+        volume -= math.log(information[a, a])
+    return volume
+
+
+@compiled
+def even_prior(table: FloatArray, share: float, probability: float) -> FloatArray:
+    """Dirichlet parameters that treat all sets alike, and all the members that ``table`` shows."""
+    prior = np.zeros(table.shape)
+    for k in range(table.shape[0]):
+        for c in range(table.shape[1] - 1):
+            prior[k, c] = share if table[k, c] > 0 else 0.0
+        prior[k, table.shape[1] - 1] = probability
+    return prior
+
+
+@compiled
+def integrated_likelihood(
+    cells: IntArray,
+    counts: FloatArray,
+    width: int,
+    prior: FloatArray,
+    table: FloatArray,
+    tolerance: float,
+    cycles: int,
+) -> float:
+    """Log likelihood integrated over Dirichlet priors. ``table`` is moved to the posterior mode.
+
+    Minus infinity means that the sets cannot explain the data.
+    """
+    n_sets, last = table.shape[0], table.shape[1] - 1
+    constant = everyone = 0.0
+    for k in range(n_sets):
+        everyone += prior[k, last]
+        constant -= math.lgamma(prior[k, last])
+        for first in range(0, last, width):
+            strength = 0.0
+            for c in range(first, first + width):
+                if prior[k, c] > 0:
+                    strength += prior[k, c]
+                    constant -= math.lgamma(prior[k, c])
+            constant += math.lgamma(strength)
+    peak = climb(cells, counts, width, prior, table, tolerance, cycles)
+    if not peak > -np.inf:
+        return -np.inf
+    return peak + constant + math.lgamma(everyone) + _log_volume(cells, counts, width, prior, table)

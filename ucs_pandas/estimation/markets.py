@@ -1,0 +1,80 @@
+"""Estimating many markets, so that one that fails never costs the others."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+from ..errors import ChoiceSetError
+from ..parallel import Runner
+from .borrowing import learn_beliefs
+from .common import common_support
+from .evidence import Search, normalised
+from .methods import Settings, as_in_the_paper, finish_search, start_search, with_known_sets
+from .model import Support
+from .pooling import kinds, pool
+from .priors import Belief
+from .problem import Estimate, Failure, Problem
+
+Outcome = TypeVar("Outcome")
+Scores = dict[Support, float]
+POOLING_ROUNDS = 2
+
+
+def _guarded(function: Callable[..., Outcome], *arguments: Any) -> Outcome | Failure:
+    try:
+        return function(*arguments)
+    except ChoiceSetError as error:
+        return Failure(str(error), type(error))
+
+
+def _alone(problem: Problem, settings: Settings, pooled: bool) -> Estimate | tuple[Search, Scores]:
+    """The estimate of a market; or its search, if that is to be pooled."""
+    if problem.restrictions.known is not None:
+        return with_known_sets(problem, settings)
+    if settings.method != "evidence":
+        return as_in_the_paper(problem, settings)
+    search = start_search(problem, settings)
+    scores = search.conclude()
+    return (search, scores) if pooled else finish_search(search, normalised(scores), settings)
+
+
+def _resume(search: Search, belief: Belief, suggestions: list[Support]) -> tuple[Search, Scores]:
+    search.belief = belief
+    search.consider(suggestions)
+    return search, search.conclude()
+
+
+def _partial_pooling(
+    problems: list[Problem], searches: list[Search], scores: list[Scores], runner: Runner
+) -> tuple[list[Search], list[Scores]]:
+    pooled = pool(problems, scores)
+    for _ in range(POOLING_ROUNDS if len(problems) > 1 else 0):
+        beliefs = {}
+        for kind in kinds(problems):
+            alike = [problems[j] for j in kind], [searches[j] for j in kind]
+            beliefs.update(zip(kind, learn_beliefs(*alike, [pooled[j] for j in kind]), strict=True))
+        tasks = [(search, beliefs[j], pooled[j].suggestions) for j, search in enumerate(searches)]
+        results = runner.map(_resume, tasks, "Pooling")
+        searches = [search for search, _ in results]
+        pooled = pool(problems, [own for _, own in results])
+    return searches, [each.posterior for each in pooled]
+
+
+def estimate_markets(
+    problems: Sequence[Problem | Failure], settings: Settings, runner: Runner
+) -> list[Estimate | Failure]:
+    """An estimate for each market, or the reason why there is none."""
+    outcomes: dict[int, Any] = dict(enumerate(problems))
+    posed = {j: problem for j, problem in enumerate(problems) if isinstance(problem, Problem)}
+    pooled = settings.pooling != "none" and len(posed) > 1
+    tasks = [(_alone, problem, settings, pooled) for problem in posed.values()]
+    outcomes.update(zip(posed, runner.map(_guarded, tasks, "Markets"), strict=True))
+
+    if waiting := [j for j in posed if isinstance(outcomes[j], tuple)]:
+        searches, scores = ([outcomes[j][part] for j in waiting] for part in (0, 1))
+        combine = common_support if settings.pooling == "common" else _partial_pooling
+        searches, posteriors = combine([posed[j] for j in waiting], searches, scores, runner)
+        last = [(finish_search, *pair, settings) for pair in zip(searches, posteriors, strict=True)]
+        outcomes.update(zip(waiting, runner.map(_guarded, last, "Refitting"), strict=True))
+    return list(outcomes.values())

@@ -1,0 +1,60 @@
+"""The priors of the default method. They choose the sets, and play no part in the final estimates."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .laplace import even_prior
+from .model import FloatArray, Support
+from .supports import Restrictions
+
+# Dirichlet parameters to average over, from uneven to even. Above one, a prior doubts tiny values,
+# and so spurious members and sets. Shares that are steady (True) meet their prior once and not in
+# each period, so theirs is stronger.
+SHARE_PRIORS = {True: (1.4, 2.8, 5.6), False: (0.8, 1.5, 3.0)}
+PROBABILITY_PRIORS = (2.0, 8.0)
+MIDDLING_SIZE = 4.0
+# The prior probability of d + 1 sets, relative to that of d.
+PARSIMONY = 0.6
+# The prior probability that a market's shares and set sizes are unlike those of the other markets.
+DOUBT = 0.1
+
+
+def log_size_priors(restrictions: Restrictions) -> dict[int, float]:
+    """The log prior of a support, by its number of sets. Supports of one size are equally likely."""
+    sizes = range(1, min(restrictions.max_sets, restrictions.n_admissible) + 1)
+    return {d: d * math.log(PARSIMONY) - math.log(restrictions.n_supports(d)) for d in sizes}
+
+
+@dataclass(frozen=True)
+class Belief:
+    """What the other markets say about each set of this one. By default, nothing.
+
+    ``log_odds`` is relative to a lone market's prior, and is ``unseen`` for a set not listed.
+    ``shares`` and ``sizes`` are the Dirichlet parameters of a set's shares and of its probability.
+    """
+
+    log_odds: dict[int, float] = field(default_factory=dict)
+    unseen: float = 0.0
+    shares: dict[int, FloatArray] = field(default_factory=dict)
+    sizes: dict[int, float] = field(default_factory=dict)
+
+    def preference(self, support: Support) -> float:
+        return sum(self.log_odds.get(mask, self.unseen) for mask in support)
+
+    def prior(self, support: Support, table: FloatArray, steady: bool) -> FloatArray:
+        """Dirichlet parameters in the layout of ``table``: the learned ones, where there are any."""
+        prior = even_prior(table, SHARE_PRIORS[steady][1], PROBABILITY_PRIORS[0])
+        for row, mask in enumerate(support):
+            if mask in self.sizes:
+                prior[row, :-1] = np.resize(self.shares[mask], table.shape[1] - 1)
+                prior[row, -1] = self.sizes[mask]
+        learned = np.array([mask in self.sizes for mask in support])
+        if learned.any() and not learned.all():
+            # A Dirichlet is as sure of one set as of the rest, and a new set may have any size.
+            sizes = prior[learned, -1]
+            prior[learned, -1] = np.maximum(sizes * min(MIDDLING_SIZE / sizes.mean(), 1), 1)
+        return prior

@@ -1,0 +1,180 @@
+"""Which sets and supports a market may have, and the supports next to a given one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import combinations
+
+from .model import Support, mask_of, members_of
+
+# Up to this many admissible sets, a search tries them all; beyond it, only those near its own.
+FEW_SETS = 64
+
+
+@dataclass(frozen=True)
+class Restrictions:
+    """What is known in advance about the sets of one market."""
+
+    n_alternatives: int
+    max_sets: int
+    always: int = 0
+    min_size: int = 1
+    candidates: frozenset[int] | None = None
+    known: Support | None = None
+
+    @property
+    def everything(self) -> int:
+        return (1 << self.n_alternatives) - 1
+
+    def admits(self, mask: int) -> bool:
+        return (
+            mask & self.always == self.always
+            and mask.bit_count() >= self.min_size
+            and (self.candidates is None or mask in self.candidates)
+        )
+
+    @cached_property
+    def _optional(self) -> tuple[list[int], range]:
+        """The alternatives that a set may lack, and how many of them it may hold."""
+        optional = members_of(self.everything & ~self.always)
+        fewest = max(self.min_size - self.always.bit_count(), 0)
+        return optional, range(fewest, len(optional) + 1)
+
+    def _n_sets_without(self, n_absent: int) -> int:
+        optional, sizes = self._optional
+        return sum(math.comb(len(optional) - n_absent, size) for size in sizes)
+
+    @cached_property
+    def n_admissible(self) -> int:
+        return self._n_sets_without(0) if self.candidates is None else len(self.admissible)
+
+    def n_supports(self, n_sets: int) -> int:
+        """How many supports of this size hold every alternative, by inclusion and exclusion.
+
+        Among listed candidates, every support of this size is counted.
+        """
+        if self.candidates is not None:
+            return math.comb(self.n_admissible, n_sets)
+        n_optional = len(self._optional[0])
+        return sum(
+            (-1 if absent % 2 else 1)
+            * math.comb(n_optional, absent)
+            * math.comb(self._n_sets_without(absent), n_sets)
+            for absent in range(n_optional + 1)
+        )
+
+    @cached_property
+    def admissible(self) -> list[int]:
+        """Every admissible set. Look at ``n_admissible`` first: there can be 2^Y of them."""
+        if self.candidates is not None:
+            return sorted(filter(self.admits, self.candidates))
+        optional, sizes = self._optional
+        extras = (extra for size in sizes for extra in combinations(optional, size))
+        return sorted(self.always | mask_of(extra) for extra in extras)
+
+    def nearest(self, mask: int, appeal: Sequence[float]) -> int:
+        """The admissible set most like ``mask``, given how much each alternative is bought."""
+        if self.candidates is not None:
+            return min(
+                self.admissible,
+                key=lambda other: (
+                    sum(appeal[lost] for lost in members_of(mask & ~other)),
+                    (other & ~mask).bit_count(),
+                ),
+            )
+        mask |= self.always
+        for alternative in sorted(range(self.n_alternatives), key=lambda each: -appeal[each]):
+            if mask.bit_count() >= self.min_size:
+                break
+            mask |= 1 << alternative
+        return mask
+
+    def near(self, sets: Iterable[int]) -> list[int]:
+        """Admissible sets worth trying beside these: one member away, the smallest, the largest."""
+        bits = [1 << alternative for alternative in range(self.n_alternatives)]
+        found = {self.everything, self.always, *(self.always | bit for bit in bits)}
+        found.update(mask ^ bit for mask in sets for bit in [0, *bits])
+        return sorted(filter(self.admits, found))
+
+
+@lru_cache(maxsize=1 << 16)
+def has_full_rank(support: Support) -> bool:
+    """Whether shares with this pattern of zeros can be linearly independent.
+
+    They can exactly when each set can be given a member of its own (a bipartite matching).
+    """
+    owner: dict[int, int] = {}
+
+    def place(mask: int, seen: set[int]) -> bool:
+        for member in members_of(mask):
+            if member not in seen:
+                seen.add(member)
+                if member not in owner or place(owner[member], seen):
+                    owner[member] = mask
+                    return True
+        return False
+
+    return all(place(mask, set()) for mask in support)
+
+
+def unexplained(support: Sequence[int], baskets: Iterable[int]) -> Iterator[int]:
+    """The baskets that lie in no set of the support, and so could not have been bought."""
+    return (basket for basket in baskets if all(basket & ~mask for mask in support))
+
+
+def covering_support(restrictions: Restrictions, baskets: Sequence[int]) -> Support | None:
+    """An admissible, identified support that can explain every basket, if there is one."""
+    if restrictions.candidates is None:
+        return (restrictions.everything,)
+    # A larger set covers more and is easier to match, so only the maximal candidates matter.
+    sets = sorted(restrictions.admissible, key=lambda mask: -mask.bit_count())
+    maximal = [mask for row, mask in enumerate(sets) if all(mask & ~big for big in sets[:row])]
+
+    @lru_cache(maxsize=1 << 16)
+    def extend(support: Support) -> Support | None:
+        basket = next(unexplained(support, baskets), None)
+        if basket is None:
+            return support
+        if len(support) < restrictions.max_sets:
+            for mask in maximal:
+                larger = tuple(sorted((*support, mask)))
+                if not basket & ~mask and has_full_rank(larger) and (found := extend(larger)):
+                    return found
+        return None
+
+    return extend(())
+
+
+def neighbours(support: Support, restrictions: Restrictions, extra: Sequence[int]) -> list[Support]:
+    """The admissible supports one move away: add, drop or change a set, or merge two.
+
+    With too many sets to try them all, a new set is one near the present ones, or in ``extra``.
+    """
+    few = restrictions.n_admissible <= FEW_SETS or restrictions.candidates is not None
+    new = restrictions.admissible if few else [*restrictions.near(support), *extra]
+    present = set(support)
+    moves = [present | {mask} for mask in new]
+    for mask in support:
+        others = present - {mask}
+        moves.append(others)
+        if restrictions.candidates is None:
+            changed = [mask ^ 1 << each for each in range(restrictions.n_alternatives)]
+            # A set of the smallest size has no smaller neighbour: let it swap a member instead.
+            if mask.bit_count() <= restrictions.min_size:
+                changed += [other ^ 1 << each for other in changed for each in members_of(mask)]
+        else:
+            changed = sorted(new, key=lambda other: (other ^ mask).bit_count())[:FEW_SETS]
+        moves += [others | {other} for other in changed]
+    moves += [present - {one, two} | {one | two} for one, two in combinations(support, 2)]
+    return sorted(
+        {
+            tuple(sorted(move))
+            for move in moves
+            if 0 < len(move) <= restrictions.max_sets
+            and move != present
+            and all(map(restrictions.admits, move - present))
+        }
+    )
