@@ -1,0 +1,52 @@
+"""Unobserved choice sets from panels of purchases: ``df.groupby("market").choicesets.fit()``.
+
+Importing the package registers the accessor. The names in ``__all__`` are its whole public
+interface; the subpackages are internal and may change.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from . import accessor as _accessor  # noqa: F401
+from . import datasets
+from .errors import (
+    ChoiceSetError,
+    ChoiceSetWarning,
+    DataError,
+    IdentificationError,
+    OptionError,
+    SolverError,
+)
+from .simulate import simulate
+
+if TYPE_CHECKING:
+    from .results.choice_sets import ChoiceSetResults, load
+
+__version__ = "0.1.0"
+__all__ = [
+    "ChoiceSetError",
+    "ChoiceSetResults",
+    "ChoiceSetWarning",
+    "DataError",
+    "IdentificationError",
+    "OptionError",
+    "SolverError",
+    "datasets",
+    "load",
+    "simulate",
+]
+
+# These need numba, SciPy and PuLP, which are slow to import, so they load on first use.
+_LAZY = {"ChoiceSetResults": ".results.choice_sets", "load": ".results.choice_sets"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_LAZY[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

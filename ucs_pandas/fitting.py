@@ -1,0 +1,68 @@
+"""From a checked panel and the options of ``fit`` to its results."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+from .errors import DataError, OptionError, listing, warn
+from .estimation.markets import estimate_markets
+from .estimation.methods import METHODS, POOLING, TRIM, Settings
+from .estimation.problem import Estimate, Failure
+from .estimation.subset import find_solver
+from .panel.counts import Panel
+from .panel.groups import Keys
+from .panel.options import whole_number
+from .panel.restrictions import pose_problems, read_restrictions
+from .parallel import Runner
+from .results.choice_sets import ChoiceSetResults
+from .results.fitted import RESULT_COLUMNS, Fitted
+
+
+def read_settings(method: str, pooling: str, trim: object, solver: object, seed: int) -> Settings:
+    """Check the options that do not depend on the data."""
+    for option, value, allowed in (("method", method, METHODS), ("pooling", pooling, POOLING)):
+        if not isinstance(value, str) or value not in allowed:
+            raise OptionError(
+                f"Unknown {option} {value!r}. Use one of {', '.join(map(repr, allowed))}."
+            )
+    if trim != "auto" and not (isinstance(trim, Real) and 0 < float(trim) < 1):
+        raise OptionError(f"trim must be 'auto' or a number between 0 and 1, not {trim!r}.")
+    if method == "evidence" and trim != TRIM:
+        warn("trim has no effect with method='evidence'. It is for 'two-step' and 'step-1'.")
+    if method != "evidence" and pooling == "common":
+        raise OptionError(
+            f"pooling='common' needs method='evidence': {method!r} fits each market on its own."
+        )
+    threshold = float(trim) if isinstance(trim, Real) else None
+    return Settings(method, pooling, threshold, find_solver(solver), whole_number(seed, "seed", 0))
+
+
+def fit_panel(
+    panel: Panel, restrictions: Mapping[str, Any], settings: Settings, runner: Runner
+) -> ChoiceSetResults:
+    """Estimate every market that can be, and say once which cannot."""
+    if panel.histories.layout.periods != 3:
+        raise OptionError("fit() uses each household's first three purchases: periods must be 3.")
+    panel.keys.refuse_names(RESULT_COLUMNS)
+    stated = read_restrictions(panel, restrictions)
+    outcomes = estimate_markets(pose_problems(panel, stated), settings, runner)
+    _report_failures(panel.keys, outcomes)
+    return ChoiceSetResults(Fitted(panel, stated, settings, outcomes))
+
+
+def _report_failures(keys: Keys, outcomes: list[Estimate | Failure]) -> None:
+    failures = {j: each for j, each in enumerate(outcomes) if isinstance(each, Failure)}
+    reasons = listing((f"{keys.describe(j)}: {f.status}" for j, f in failures.items()), 5, "\n  ")
+    if len(failures) == len(outcomes):
+        errors = {failure.error for failure in failures.values()}
+        error = errors.pop() if len(errors) == 1 else DataError
+        if not keys.names:
+            raise error(f"Cannot estimate choice sets: {failures[0].status}.")
+        raise error(f"No market can be estimated.\n  {reasons}")
+    if failures:
+        warn(
+            f"{len(failures):,} of {len(outcomes):,} markets could not be estimated. "
+            f"The column `status` of `markets` says why.\n  {reasons}"
+        )

@@ -1,0 +1,1 @@
+"""Internal: from frames to checked, coded counts of choice sequences."""

@@ -1,0 +1,132 @@
+"""Counting the distinct sequences of choices in every market at once."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..estimation.model import FloatArray, IntArray, Patterns
+from ..estimation.resampling import Households
+from .groups import Keys, Source, gather
+from .histories import Histories, read_histories
+from .sample import whole_if_possible
+
+
+@dataclass(frozen=True)
+class Market:
+    """One market's patterns. Its alternative ``a`` has the label ``labels[alternatives[a]]``.
+
+    Alternatives are numbered by their sales, so that renaming them cannot change a result.
+    """
+
+    patterns: Patterns
+    alternatives: IntArray
+
+    def local(self, codes: IntArray) -> IntArray:
+        """Positions in the labels as the market's own numbers, or -1 for what it does not sell."""
+        return pd.Index(self.alternatives).get_indexer(codes.ravel()).reshape(codes.shape)
+
+
+@dataclass(frozen=True)
+class Panel:
+    """The checked data: each household's history, and the counts by market."""
+
+    histories: Histories
+    markets: list[Market]
+
+    @property
+    def keys(self) -> Keys:
+        return self.histories.keys
+
+    @property
+    def labels(self) -> list[Hashable]:
+        return self.histories.labels
+
+    @cached_property
+    def rows_by_market(self) -> list[IntArray]:
+        """The positions of each market's households in the histories."""
+        return split_by_market(self.histories.market, len(self.markets))
+
+    def households(self, market: int) -> Households:
+        """A market's households for resampling, in an order that does not depend on the rows'."""
+        rows, histories, own = self.rows_by_market[market], self.histories, self.markets[market]
+        sequences, pattern = np.unique(
+            own.local(histories.choices[rows]), axis=0, return_inverse=True
+        )
+        weight = np.ones(len(rows)) if histories.weight is None else histories.weight[rows]
+        pairs = np.column_stack([pattern.ravel(), weight / weight.max()])
+        kinds, kind = np.unique(pairs, axis=0, return_inverse=True)
+        count = np.bincount(kind.ravel(), histories.count[rows])
+        return Households(
+            sequences, kinds[:, 0].astype(np.int64), kinds[:, 1], count, len(own.alternatives)
+        )
+
+    def label_column(self, codes: IntArray) -> pd.Series[Any]:
+        return pd.Series(self.labels).take(codes).reset_index(drop=True)
+
+    def frequencies(self, **extra: FloatArray) -> pd.DataFrame:
+        """The tidy frame of sequences. An ``extra`` column follows the order of the patterns."""
+        market = np.repeat(
+            np.arange(len(self.markets)), [len(each.patterns.counts) for each in self.markets]
+        )
+        choices = np.concatenate([m.alternatives[m.patterns.sequences] for m in self.markets])
+        numbers = {
+            "households": whole_if_possible(np.hstack([m.patterns.counts for m in self.markets])),
+            "frequency": np.hstack([each.patterns.frequencies for each in self.markets]),
+            **extra,
+        }
+        order = np.lexsort((*choices.T[::-1], market))
+        named = {f"choice_{t}": self.label_column(c) for t, c in enumerate(choices[order].T, 1)}
+        return self.keys.frame(market[order], named | {k: v[order] for k, v in numbers.items()})
+
+
+def build_panel(source: Source, options: Mapping[str, Any]) -> Panel:
+    """Read a frame, or its groups, under the data options."""
+    return count_patterns(read_histories(gather(source, options)))
+
+
+def count_patterns(histories: Histories) -> Panel:
+    """Count each market's sequences, with weights scaled to Kish's effective sample size."""
+    pattern = histories.market
+    for choices in histories.choices.T:
+        pattern = pd.factorize(pattern * len(histories.labels) + choices)[0]
+    example = np.zeros(pattern.max() + 1, np.int64)
+    example[pattern] = np.arange(len(pattern))
+
+    count, weight = histories.count, np.ones(len(pattern))
+    if histories.weight is not None:
+        largest = np.zeros(len(histories.keys))
+        np.maximum.at(largest, histories.market, histories.weight)
+        weight = histories.weight / largest[histories.market]
+    if histories.weight is not None or np.any(count != np.round(count)):
+        # Sums of fractions depend on their order, and results must not depend on that of the rows.
+        order = np.lexsort((count, weight))
+        pattern, count, weight = pattern[order], count[order], weight[order]
+    counts, squares = np.bincount(pattern, count * weight), np.bincount(pattern, count * weight**2)
+
+    sequences, market = histories.choices[example], histories.market[example]
+    order = np.lexsort(sequences.T)
+    parts = (order[rows] for rows in split_by_market(market[order], len(histories.keys)))
+    return Panel(histories, [_market(sequences[i], counts[i], squares[i]) for i in parts])
+
+
+def split_by_market(market: IntArray, n_markets: int) -> list[IntArray]:
+    """The positions of each market's entries."""
+    order = np.argsort(market, kind="stable")
+    return np.split(order, np.searchsorted(market[order], np.arange(1, n_markets)))
+
+
+def _market(sequences: IntArray, counts: FloatArray, squares: FloatArray) -> Market:
+    sold, local = np.unique(sequences, return_inverse=True)
+    local = local.reshape(sequences.shape)
+    sales = np.array([np.bincount(choices, counts, len(sold)) for choices in local.T])
+    ranking = np.lexsort((*-sales, -sales.sum(axis=0)))
+    local = np.argsort(ranking)[local]
+    order = np.lexsort(local.T)
+    patterns = Patterns.at_effective_size(local[order], counts[order], squares[order], len(sold))
+    return Market(patterns, sold[ranking])

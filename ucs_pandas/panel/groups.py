@@ -1,0 +1,153 @@
+"""A frame or its groups, as one table of rows with a market number on each."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError
+from ..estimation.model import IntArray
+from .labels import plain, sort_key
+from .options import Layout, find_layout
+
+if TYPE_CHECKING:
+    from pandas.api.typing import DataFrameGroupBy
+
+Source: TypeAlias = "pd.DataFrame | DataFrameGroupBy[Any, Any]"
+Key: TypeAlias = tuple[Hashable, ...]
+
+
+@dataclass(frozen=True)
+class Keys:
+    """The names of the group keys, and their values in each market. Ungrouped data have none."""
+
+    names: tuple[Hashable, ...]
+    values: tuple[Key, ...]
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def describe(self, market: int) -> str:
+        """A market as messages name it: ``market 3``, or ``city 'Oslo', year 2020``."""
+        pairs = zip(self.names, self.values[market], strict=True)
+        return ", ".join(f"{name} {shown(value)}" for name, value in pairs) or "the data"
+
+    def find(self, key: object) -> int | None:
+        """The number of the market with this key, if there is one."""
+        if not (isinstance(key, tuple) and len(key) == len(self.names)):
+            key = (key,)
+        return self._numbers.get(_comparable(key))
+
+    @cached_property
+    def _numbers(self) -> dict[Key, int]:
+        return {_comparable(key): market for market, key in enumerate(self.values)}
+
+    @cached_property
+    def _columns(self) -> list[pd.Series[Any]]:
+        return [pd.Series(list(values)) for values in zip(*self.values, strict=True)]
+
+    def refuse_names(self, columns: Container[object]) -> None:
+        """Raise if a key would be confused with one of these columns."""
+        for name in self.names:
+            if name in columns:
+                raise DataError(
+                    f"The group key {name!r} has the name of a column of the results. "
+                    f"Rename it before grouping, as in df.rename(columns={{{name!r}: 'market'}})."
+                )
+
+    def frame(self, markets: IntArray, columns: Mapping[str, Any]) -> pd.DataFrame:
+        """A tidy frame: the keys of each row's market, then the given columns."""
+        self.refuse_names(columns)
+        pairs = zip(self.names, self._columns, strict=True)
+        keys = {name: values.take(markets).reset_index(drop=True) for name, values in pairs}
+        return pd.DataFrame({**keys, **columns})
+
+    def records(self, columns: Sequence[str], rows: Iterable[tuple[Any, ...]]) -> pd.DataFrame:
+        """A tidy frame from rows that each start with the number of their market."""
+        table = pd.DataFrame(list(rows), columns=["", *columns])
+        return self.frame(table[""].to_numpy(np.int64), {name: table[name] for name in columns})
+
+
+def _comparable(key: Key) -> Key:
+    # A missing key, which groupby(dropna=False) keeps, does not equal itself.
+    return tuple(None if pd.isna(value) is True else value for value in key)  # type: ignore[call-overload]
+
+
+def shown(value: object) -> str:
+    """A user's value as messages show it."""
+    return repr(plain(value)) if isinstance(value, str) else str(value)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The columns in use, by role. ``keyless`` counts the rows that are in no group."""
+
+    layout: Layout
+    keys: Keys
+    market: IntArray
+    columns: dict[str, pd.Series[Any]]
+    keyless: int = 0
+    keyless_households: float = 0.0
+
+    def who(self, row: int) -> str:
+        """The household of a row, as messages name it."""
+        where = f" in {self.keys.describe(self.market[row])}" if self.keys.names else ""
+        return f"household {shown(self.columns['household'].iloc[row])}{where}"
+
+
+def _column(frame: pd.DataFrame, name: Hashable) -> pd.Series[Any]:
+    if name in frame.columns:
+        return frame[name]
+    return pd.Series(frame.index.get_level_values(frame.index.names.index(name)), frame.index)
+
+
+def gather(source: Source, options: Mapping[str, Any]) -> Rows:
+    """Find the columns, and number the markets in the order of their keys."""
+    whole = source if isinstance(source, pd.DataFrame) else source.obj
+    if len(whole) == 0:
+        raise DataError("The frame has no rows.")
+    if isinstance(source, pd.DataFrame):
+        layout = find_layout(source, options)
+        columns = {role: _column(source, name) for role, name in layout.columns.items()}
+        return Rows(layout, Keys((), ((),)), np.zeros(len(source), np.int64), columns)
+
+    # Only iteration honours a column selection and a Grouper alike, in pandas 2 and 3.
+    sizes = source.size()
+    found = sizes.index.names if sizes.ndim == 1 else list(sizes.columns[:-1])
+    names = tuple(f"key_{n}" if name is None else name for n, name in enumerate(found, 1))
+    if len(set(names)) < len(names):
+        raise DataError(f"Two group keys have the same name: {names}. Rename one of them.")
+    groups = []
+    for key, group in source:
+        if len(group):
+            parts = key if isinstance(key, tuple) and len(key) == len(names) else (key,)
+            groups.append((tuple(map(plain, parts)), group))
+    if not groups:
+        raise DataError(f"Every row lacks a value of the group key {', '.join(map(repr, names))}.")
+    if not source.sort:
+        groups.sort(key=lambda pair: [sort_key(value) for value in _comparable(pair[0])])
+    layout = find_layout(groups[0][1], options)
+    columns = {
+        role: pd.concat([_column(group, name) for _, group in groups])
+        for role, name in layout.columns.items()
+    }
+    market = np.repeat(np.arange(len(groups)), [len(group) for _, group in groups])
+    keys = Keys(names, tuple(key for key, _ in groups))
+    if len(market) == len(whole):
+        return Rows(layout, keys, market, columns)
+    lost = _households_in_no_group(whole, layout, columns["household"])
+    return Rows(layout, keys, market, columns, len(whole) - len(market), lost)
+
+
+def _households_in_no_group(whole: pd.DataFrame, layout: Layout, grouped: pd.Series[Any]) -> float:
+    ids = _column(whole, layout.columns["household"])
+    lost = (ids.notna() & ~ids.isin(grouped) & ~ids.duplicated()).to_numpy(bool)
+    if "count" not in layout.columns:
+        return float(lost.sum())
+    counts = _column(whole, layout.columns["count"])[lost]
+    return float(pd.to_numeric(counts, errors="coerce").sum())

@@ -1,0 +1,177 @@
+"""From rows of purchases to each household's earliest choices, with every check on the way."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, warn
+from ..estimation.model import BoolArray, FloatArray, IntArray
+from .groups import Keys, Rows, shown
+from .labels import code_choices, factorize
+from .options import Layout
+from .periods import period_ranks
+from .sample import Sieve, Step
+
+
+@dataclass(frozen=True)
+class Histories:
+    """A row per household in use. ``choices`` (households, periods) holds positions in ``labels``."""
+
+    layout: Layout
+    keys: Keys
+    labels: list[Hashable]
+    market: IntArray
+    ids: pd.Index[Any]
+    choices: IntArray
+    weight: FloatArray | None
+    count: FloatArray
+    left_out: list[Step]
+
+
+def read_histories(rows: Rows) -> Histories:
+    """Check the rows, leave out those that cannot be used, and line up the rest by household."""
+    layout, n_periods = rows.layout, rows.layout.periods
+    household, market, ids = _number_households(rows)
+    choice, labels = code_choices(
+        rows.columns["choice"], layout.columns["choice"], layout.merge_labels
+    )
+    period = np.arange(len(choice))
+    if "period" in rows.columns:
+        period = period_ranks(rows.columns["period"], layout.columns["period"], household)
+    complete = (household >= 0) & (period >= 0) & (choice >= 0)
+    weight, count = (
+        _per_household(rows, role, household, complete) if role in rows.columns else None
+        for role in ("weight", "count")
+    )
+    sieve = Sieve(household, np.ones(len(ids)) if count is None else count)
+    if rows.keyless:
+        sieve.steps.append(Step("missing group key", rows.keyless_households, rows.keyless))
+    for role, codes in (("household", household), ("period", period), ("choice", choice)):
+        sieve.leave_out(f"missing {role}", codes < 0)
+    occasion = household * (int(period.max()) + 1) + period
+    chosen = _chosen(rows, sieve.kept) if "chosen" in rows.columns else None
+    if chosen is not None and "period" in rows.columns:
+        purchases = occasion[chosen & sieve.kept]
+        sieve.leave_out("missing purchase (nothing chosen)", ~np.isin(occasion, purchases))
+    _warn_of_missing(sieve.steps)
+    if chosen is not None:
+        sieve.leave_out("alternatives not chosen", ~chosen)
+
+    order = np.flatnonzero(sieve.kept)
+    order = order[np.argsort(occasion[order])]
+    _refuse_repeats(rows, order, occasion[order])
+    n_purchases = np.bincount(household[order], minlength=len(ids))
+    first = np.cumsum(n_purchases) - n_purchases
+    if not (n_purchases >= n_periods).any():
+        raise DataError(_too_few_purchases(rows, int(n_purchases.max(initial=0))))
+    for role, values in (("weight", weight), ("count", count)):
+        if values is not None:
+            sieve.leave_out(f"zero {role}", (values == 0)[household])
+    sieve.leave_out(f"fewer than {n_periods} purchases", (n_purchases < n_periods)[household])
+    used = np.flatnonzero(sieve.present)
+    if not len(used):
+        raise DataError(f"Every household with {n_periods} purchases has a weight or count of 0.")
+    earliest = order[first[used, None] + np.arange(n_periods)]
+    later = np.ones(len(choice), bool)
+    later[earliest] = False
+    sieve.leave_out(f"purchases after the first {n_periods}", later)
+    return Histories(
+        layout=layout,
+        keys=rows.keys,
+        labels=labels,
+        market=market[used],
+        ids=ids.take(used),
+        choices=choice[earliest],
+        weight=None if weight is None else weight[used],
+        count=sieve.stands_for[used],
+        left_out=sieve.steps,
+    )
+
+
+def _number_households(rows: Rows) -> tuple[IntArray, IntArray, pd.Index[Any]]:
+    """Each row's household, and each household's market and id. Ids may restart in each market."""
+    codes, ids = factorize(rows.columns["household"], rows.layout.columns["household"])
+    if not len(ids):
+        raise DataError(f"Column {rows.layout.columns['household']!r} names no household.")
+    named = codes >= 0
+    market = np.zeros(len(ids) + 1, np.int64)
+    market[codes] = rows.market
+    if np.all((market[codes] == rows.market) | ~named):
+        return codes, market[:-1], ids
+    codes[named], pairs = pd.factorize((rows.market * len(ids) + codes)[named])
+    return codes, pairs // len(ids), ids.take(pairs % len(ids))
+
+
+def _numbers(rows: Rows, role: str) -> FloatArray:
+    """A column as numbers, with NaN for whatever is not one."""
+    column = rows.columns[role]
+    if column.dtype.kind not in "biuf":
+        column = pd.to_numeric(column.astype(object), errors="coerce")
+    return column.to_numpy(dtype=float, na_value=np.nan)
+
+
+def _per_household(rows: Rows, role: str, household: IntArray, complete: BoolArray) -> FloatArray:
+    """A weight or count for each household, which must be the same on all its rows."""
+    name, values = rows.layout.columns[role], _numbers(rows, role)
+    valid = np.isfinite(values) & (values >= 0)
+    for row in np.flatnonzero(~valid & complete)[:1]:
+        fault = "a negative" if values[row] < 0 else "a missing or unusable"
+        raise DataError(
+            f"Column {name!r} has {fault} {role} for {rows.who(row)}: "
+            f"{shown(rows.columns[role].iloc[row])}. "
+            f"Give each household a finite {role} of zero or more, or drop it."
+        )
+    each = np.ones(household.max() + 2)
+    each[household[valid]] = values[valid]
+    each[household[complete]] = values[complete]
+    for row in np.flatnonzero(complete & (each[household] != values))[:1]:
+        raise DataError(
+            f"Column {name!r} gives {rows.who(row)} more than one {role}: {values[row]} and "
+            f"{each[household[row]]}. Keep one {role} per household, such as its first."
+        )
+    return each[:-1]
+
+
+def _chosen(rows: Rows, kept: BoolArray) -> BoolArray:
+    values = _numbers(rows, "chosen")
+    for row in np.flatnonzero(kept & (values != 0) & (values != 1))[:1]:
+        raise DataError(
+            f"Column {rows.layout.columns['chosen']!r} must be 1 for the alternative chosen and 0 "
+            f"for the others, but is {shown(rows.columns['chosen'].iloc[row])} for {rows.who(row)}."
+        )
+    return np.asarray(values == 1)
+
+
+def _warn_of_missing(steps: list[Step]) -> None:
+    if steps:
+        reasons = ", ".join(f"{each.rows:,} with a {each.step}" for each in steps)
+        warn(f"Some rows were left out: {reasons}. A fit counts them in its `sample`.")
+
+
+def _refuse_repeats(rows: Rows, order: IntArray, occasion: IntArray) -> None:
+    repeats = np.flatnonzero(occasion[1:] == occasion[:-1])
+    if len(repeats):
+        pair = np.sort(order[repeats[0] : repeats[0] + 2])
+        bought = rows.columns["choice"].iloc[pair]
+        others = f" There are {len(repeats) - 1:,} more such rows." if len(repeats) > 1 else ""
+        raise DataError(
+            f"Two purchases in one period: {rows.who(pair[0])} has both in period "
+            f"{shown(rows.columns['period'].iloc[pair[0]])} "
+            f"(rows {' and '.join(map(shown, bought.index))}: {', '.join(map(shown, bought))})."
+            f"{others} Keep one purchase per period. If ids restart in each market, group by the "
+            "market; if there is a row for every alternative, name the 0/1 column with chosen=."
+        )
+
+
+def _too_few_purchases(rows: Rows, most: int) -> str:
+    where = " within one group" if rows.keys.names else ""
+    return (
+        f"No household has {rows.layout.periods} purchases{where}: the most is {most}. Choice sets "
+        "are identified from three or more, one row each. Check that column "
+        f"{rows.layout.columns['household']!r} is the household, or name another with household=."
+    )

@@ -1,0 +1,104 @@
+"""The data options, and the columns that they name."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, TypedDict
+
+import pandas as pd
+
+from ..errors import DataError, OptionError, UnknownOptionError, listing, warn
+
+USUAL_NAMES = {
+    "household": ("household", "id", "hh"),
+    "period": ("period", "trip", "date"),
+    "choice": ("choice", "brand"),
+}
+ROLES = (*USUAL_NAMES, "chosen", "weight", "count")
+
+
+class DataOptions(TypedDict, total=False):
+    """The keywords that every method of the accessor takes."""
+
+    household: Hashable | None
+    period: Hashable | None
+    choice: Hashable | None
+    chosen: Hashable | None
+    weight: Hashable | None
+    count: Hashable | None
+    periods: int
+    merge_labels: bool
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Which column or index level plays each role, and how purchases are read."""
+
+    columns: dict[str, Hashable]
+    periods: int
+    merge_labels: bool
+
+    def options(self) -> dict[str, Any]:
+        return {**self.columns, "periods": self.periods, "merge_labels": self.merge_labels}
+
+
+def whole_number(value: object, option: str, least: int) -> int:
+    """The value of an option that must be an integer."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise OptionError(f"{option} must be a whole number of {least} or more, not {value!r}.")
+    return int(value)
+
+
+def refuse_unknown(options: Mapping[str, object], others: Iterable[str] = ()) -> None:
+    """Raise if a keyword is neither a data option nor one of the method's ``others``."""
+    known = [*DataOptions.__annotations__, *others]
+    for name in options:
+        if name not in known:
+            close = difflib.get_close_matches(name, known, n=1)
+            hint = f" Did you mean {close[0]!r}?" if close else ""
+            raise UnknownOptionError(
+                f"Unknown option {name!r}.{hint} The options are {', '.join(known)}."
+            )
+
+
+def find_layout(frame: pd.DataFrame, options: Mapping[str, Any]) -> Layout:
+    """Check the data options against a frame, and find the columns that were not named."""
+    refuse_unknown(options)
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    names = [*frame.columns, *levels]
+    available = f"The columns are {listing(map(repr, names), 30)}."
+    columns = {role: options[role] for role in ROLES if options.get(role) is not None}
+    for role, name in columns.items():
+        if not isinstance(name, Hashable):
+            raise OptionError(f"{role} must be the name of a column, not a {type(name).__name__}.")
+        if name not in names:
+            raise DataError(f"There is no column {name!r}, which {role}= names. {available}")
+    for role, usual in USUAL_NAMES.items():
+        if role in columns:
+            continue
+        free = [name for name in dict.fromkeys(names) if name not in columns.values()]
+        fits = [role] if role in free else [n for n in free if str(n).strip().lower() in usual]
+        if len(fits) == 1:
+            columns[role] = fits[0]
+        elif fits or role != "period":
+            found = f"{listing(map(repr, fits))} could each be" if fits else "No column looks like"
+            raise DataError(f"{found} the {role}: name it with {role}=. {available}")
+    for name in columns.values():
+        roles = [role for role, other in columns.items() if other == name]
+        if len(roles) > 1:
+            raise OptionError(f"Column {name!r} cannot be both the {' and the '.join(roles)}.")
+        if names.count(name) > 1:
+            raise DataError(f"Two columns are called {name!r}. Drop or rename one of them.")
+    merge_labels = options.get("merge_labels", True)
+    if merge_labels not in (True, False):
+        raise OptionError(f"merge_labels must be True or False, not {merge_labels!r}.")
+    periods = whole_number(options.get("periods", 3), "periods", 3)
+    if "period" not in columns:
+        warn(
+            "There is no period column, so the order of the rows is taken as the order of each "
+            "household's purchases. If a column holds the time, name it with period=."
+        )
+    return Layout(columns, periods, bool(merge_labels))

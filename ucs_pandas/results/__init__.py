@@ -1,0 +1,1 @@
+"""Internal: from fitted mixtures to tidy frames, summaries, intervals and files."""

@@ -1,0 +1,133 @@
+"""Intervals and tests by resampling."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..errors import warn
+from ..estimation.goodness import bootstrap_p_value, refit_sample
+from ..estimation.likelihood import deviance
+from ..estimation.markets import estimate_markets
+from ..estimation.methods import Settings
+from ..estimation.model import FloatArray, Mixture, Patterns
+from ..estimation.problem import Estimate, Problem
+from ..estimation.resampling import Households
+from ..estimation.subset import Solver
+from ..panel.restrictions import pose_problems
+from ..parallel import Runner
+from .fitted import Fitted, Parameter
+
+DRAWS_PER_TASK = 10
+
+
+def _matched(
+    draw: Mixture | None, sets: tuple[int, ...], parameters: list[Parameter]
+) -> FloatArray:
+    """A draw's values of the fit's parameters. A set that it lacks has m = 0, and no shares."""
+    values = np.full(len(parameters), np.nan)
+    for place, (row, period, alternative) in enumerate(parameters if draw else []):
+        assert draw is not None
+        if sets[row] in draw.sets:
+            own = draw.sets.index(sets[row])
+            values[place] = (
+                draw.probabilities[own] if period is None else draw.shares[own, period, alternative]
+            )
+        elif period is None:
+            values[place] = 0.0
+    return values
+
+
+def _draws(
+    problems: list[Problem],
+    households: list[Households],
+    mixtures: list[Mixture] | None,
+    settings: Settings,
+    seeds: list[tuple[int, int]],
+) -> list[list[Mixture | None]]:
+    """For each seed, every market's estimate on a new sample: of the same sets, if given."""
+    found: list[list[Mixture | None]] = []
+    for seed in seeds:
+        rng = np.random.default_rng(seed)
+        samples = [each.resample(rng) for each in households]
+        if mixtures is not None:
+            pairs = zip(mixtures, samples, strict=True)
+            found.append([refit_sample(mixture, sample, settings) for mixture, sample in pairs])
+        else:
+            again = [replace(p, patterns=s) for p, s in zip(problems, samples, strict=True)]
+            outcomes = estimate_markets(again, settings, Runner())
+            found.append([e.mixture if isinstance(e, Estimate) else None for e in outcomes])
+    return found
+
+
+def bootstrap(
+    fitted: Fitted, n: int, reselect: bool, level: float, seed: int, runner: Runner
+) -> pd.DataFrame:
+    """Resample each market's households; report the draws' spread and percentiles."""
+    posed = pose_problems(fitted.panel, fitted.stated)
+    problems = [p for j in fitted.estimates if isinstance(p := posed[j], Problem)]
+    households = [fitted.panel.households(j) for j in fitted.estimates]
+    mixtures = [estimate.mixture for estimate in fitted.estimates.values()]
+    # The built-in solver finds the same optimum without starting a process for every draw.
+    settings = replace(fitted.settings, solver=Solver("builtin"))
+    seeds = [(seed, draw) for draw in range(n)]
+    tasks = [
+        (
+            problems,
+            households,
+            None if reselect else mixtures,
+            settings,
+            seeds[first : first + DRAWS_PER_TASK],
+        )
+        for first in range(0, n, DRAWS_PER_TASK)
+    ]
+    draws = [draw for batch in runner.map(_draws, tasks, "Bootstrap") for draw in batch]
+    if failed := sum(mixture is None for draw in draws for mixture in draw):
+        warn(f"{failed:,} of {n * len(mixtures):,} bootstrap fits failed, and were left out.")
+
+    columns = []
+    for row, (j, mixture) in enumerate(zip(fitted.estimates, mixtures, strict=True)):
+        parameters = fitted.parameters(j)
+        columns.append([_matched(draw[row], mixture.sets, parameters) for draw in draws])
+    values = np.hstack(columns)
+    values[:, np.isfinite(values).sum(axis=0) < 2] = np.nan
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # a set in too few draws gives NaN
+        low, high = np.nanquantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0)
+        errors = np.nanstd(values, axis=0, ddof=1)
+    return fitted.parameter_frame().assign(std_error=errors, conf_low=low, conf_high=high)
+
+
+def _test(
+    mixture: Mixture,
+    patterns: Patterns,
+    households: Households,
+    settings: Settings,
+    n: int,
+    seed: tuple[int, int],
+) -> tuple[float, float]:
+    g2, rng = deviance(mixture, patterns), np.random.default_rng(seed)
+    if np.isinf(g2):
+        return g2, 0.0
+    return g2, bootstrap_p_value(mixture, patterns, households, settings, n, rng)
+
+
+def goodness_of_fit(fitted: Fitted, n: int, seed: int, runner: Runner) -> pd.DataFrame:
+    """G² and its parametric-bootstrap p-value in each market."""
+    panel = fitted.panel
+    tasks = [
+        (
+            each.mixture,
+            panel.markets[j].patterns,
+            panel.households(j),
+            fitted.settings,
+            n,
+            (seed, j),
+        )
+        for j, each in fitted.estimates.items()
+    ]
+    tests = zip(fitted.estimates, runner.map(_test, tasks, "Goodness of fit"), strict=True)
+    return panel.keys.records(("g2", "p_value"), ((j, *test) for j, test in tests))

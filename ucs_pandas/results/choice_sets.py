@@ -1,0 +1,234 @@
+"""``ChoiceSetResults``: the public face of a fit."""
+
+from __future__ import annotations
+
+import os
+from numbers import Real
+from statistics import NormalDist
+
+import pandas as pd
+
+from ..errors import OptionError
+from ..panel.groups import Source
+from ..panel.options import whole_number
+from ..parallel import Progress, Runner
+from . import bootstrap, saving
+from .aggregates import aggregate
+from .fitted import Fitted
+from .membership import membership
+from .report import Summary
+from .summary import summarise
+
+
+class ChoiceSetResults:
+    """Estimated choice sets, as returned by ``df.choicesets.fit()``.
+
+    Every frame starts with the group keys, and is a new copy that you may change. ``period``
+    counts a household's purchases from 1. A figure that the method does not give is NaN.
+
+    Examples
+    --------
+    >>> trips = ucs.simulate(*ucs.datasets.paper_design(1), households=5000)
+    >>> fit = trips.choicesets.fit(always=[1])
+    >>> fit.markets[["households", "n_sets", "status"]]
+       households  n_sets status
+    0        5000       5     ok
+    >>> fit.size_distribution().round(1)
+       n_members  probability
+    0          1          0.2
+    1          2          0.8
+    """
+
+    def __init__(self, fitted: Fitted) -> None:
+        self._fitted = fitted
+        self._frames: dict[str, pd.DataFrame] = {}
+
+    def _frame(self, name: str) -> pd.DataFrame:
+        if name not in self._frames:
+            self._frames[name] = getattr(self._fitted, name)()
+        return self._frames[name].copy()
+
+    @property
+    def sets(self) -> pd.DataFrame:
+        """``choice_set``, ``members``, ``n_members``, ``probability`` (m), ``std_error``, and
+        ``inclusion``: how probable it is that the set exists."""
+        return self._frame("sets")
+
+    @property
+    def shares(self) -> pd.DataFrame:
+        """``choice_set``, ``period``, ``choice``, ``share`` (F) and ``std_error``; members only."""
+        return self._frame("shares")
+
+    @property
+    def observed_shares(self) -> pd.DataFrame:
+        """``period``, ``choice`` and its ``share`` of all purchases."""
+        return self._frame("observed_shares")
+
+    @property
+    def markets(self) -> pd.DataFrame:
+        """``households``, ``n_sets``, ``loglik``, ``confidence`` (how probable it is that every
+        set is right), ``g2``, ``solver`` and ``status`` ("ok", or why there is no estimate)."""
+        return self._frame("markets")
+
+    @property
+    def supports(self) -> pd.DataFrame:
+        """The chosen ``support`` (``position`` 1) and its rivals, with their ``posterior``."""
+        return self._frame("supports")
+
+    @property
+    def frequencies(self) -> pd.DataFrame:
+        """The observed sequences of choices, with their ``frequency`` and ``fitted`` value."""
+        return self._frame("frequencies")
+
+    @property
+    def sample(self) -> pd.DataFrame:
+        """The ``households`` and ``rows`` in the input, left out at each ``step``, and used."""
+        return self._frame("sample")
+
+    def summary(self) -> Summary:
+        """The main estimates, with notes on whatever should make you doubt them.
+
+        Print it, show it in a notebook, or call its ``as_text``, ``as_html`` or ``as_latex``.
+        """
+        return summarise(self._fitted)
+
+    def tidy(self, *, level: float = 0.95) -> pd.DataFrame:
+        """Every m and F, with its standard error and a normal interval that ends at 0 and 1.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The coverage of the intervals, given the sets.
+
+        Returns
+        -------
+        DataFrame
+            ``parameter`` ("probability" or "share"), ``choice_set``, ``period``, ``choice``,
+            ``estimate``, ``std_error``, ``conf_low`` and ``conf_high``.
+        """
+        frame = self._frame("parameter_frame")
+        margin = NormalDist().inv_cdf((1 + _level(level)) / 2) * frame["std_error"]
+        return frame.assign(
+            conf_low=(frame["estimate"] - margin).clip(lower=0),
+            conf_high=(frame["estimate"] + margin).clip(upper=1),
+        )
+
+    def bootstrap(
+        self,
+        n: int = 200,
+        *,
+        reselect: bool = False,
+        level: float = 0.95,
+        seed: int = 0,
+        n_jobs: int = 1,
+        progress: Progress = "auto",
+    ) -> pd.DataFrame:
+        """The frame of ``tidy``, with errors and percentile intervals from resampled households.
+
+        Parameters
+        ----------
+        n : int, default 200
+            The number of draws.
+        reselect : bool, default False
+            Select the sets again in each draw, pooling included, and match them by their members.
+            A set that a draw lacks has probability zero there, and its shares come from the draws
+            that have it. Each draw then takes about as long as the fit.
+        level : float, default 0.95
+            The coverage of the intervals.
+        seed, n_jobs, progress
+            As in ``fit``.
+        """
+        n, seed = whole_number(n, "n", 2), whole_number(seed, "seed", 0)
+        runner = Runner(n_jobs, progress)
+        return bootstrap.bootstrap(self._fitted, n, reselect, _level(level), seed, runner)
+
+    def goodness_of_fit(
+        self, n: int = 200, *, seed: int = 0, n_jobs: int = 1, progress: Progress = "auto"
+    ) -> pd.DataFrame:
+        """Test whether the sets reproduce the observed sequences, by a parametric bootstrap.
+
+        Parameters
+        ----------
+        n : int, default 200
+            The number of samples drawn from the fit. The smallest p-value is 1 / (n + 1).
+        seed, n_jobs, progress
+            As in ``fit``.
+
+        Returns
+        -------
+        DataFrame
+            ``g2`` and ``p_value`` for each estimated market. A small p-value is a poor fit.
+        """
+        n, seed = whole_number(n, "n", 1), whole_number(seed, "seed", 0)
+        return bootstrap.goodness_of_fit(self._fitted, n, seed, Runner(n_jobs, progress))
+
+    def membership(self, data: Source | None = None) -> pd.DataFrame:
+        """How probable each set is for each household, given its purchases.
+
+        Parameters
+        ----------
+        data : DataFrame or groups, optional
+            Other households, with the columns of the fit's data. By default, the fit's own.
+
+        Returns
+        -------
+        DataFrame
+            ``household``, ``choice_set`` and ``posterior``.
+        """
+        return membership(self._fitted, data)
+
+    def consideration(self, *, by_market: bool = False) -> pd.DataFrame:
+        """The ``probability`` that a household's set holds each ``choice``.
+
+        Markets are weighted by their households, unless ``by_market`` keeps them apart.
+        """
+        return aggregate(self._fitted, "choice", by_market)
+
+    def size_distribution(self, *, by_market: bool = False) -> pd.DataFrame:
+        """The ``probability`` that a household's set has ``n_members`` members.
+
+        Markets are weighted by their households, unless ``by_market`` keeps them apart.
+        """
+        return aggregate(self._fitted, "n_members", by_market)
+
+    def popular_sets(self, *, by_market: bool = False) -> pd.DataFrame:
+        """The ``probability`` of each ``choice_set``, the largest first.
+
+        Markets are weighted by their households, unless ``by_market`` keeps them apart.
+        """
+        return aggregate(self._fitted, "choice_set", by_market)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit to one file, for ``ucs.load``, replacing any file that is there.
+
+        The file holds each household's id and purchases: share it only as you would the data.
+        """
+        saving.save(self._fitted, path)
+
+    def __repr__(self) -> str:
+        fitted = self._fitted
+        return (
+            f"<ChoiceSetResults: {len(fitted.estimates):,} of {len(fitted.outcomes):,} markets, "
+            f"method {fitted.settings.method!r}. See .summary(), .sets and .shares>"
+        )
+
+
+def _level(level: object) -> float:
+    if not (isinstance(level, Real) and 0 < float(level) < 1):
+        raise OptionError(f"level must be between 0 and 1, such as 0.95, not {level!r}.")
+    return float(level)
+
+
+def load(path: str | os.PathLike[str]) -> ChoiceSetResults:
+    """Read a fit that ``ChoiceSetResults.save`` wrote. The file holds data only, and no code.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> fit = ucs.simulate(*ucs.datasets.paper_design(1), households=500).choicesets.fit()
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     fit.save(f"{folder}/fit.ucs")
+    ...     ucs.load(f"{folder}/fit.ucs").sets.equals(fit.sets)
+    True
+    """
+    return ChoiceSetResults(saving.load(path))

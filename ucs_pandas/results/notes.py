@@ -1,0 +1,106 @@
+"""What a reader should know before trusting a fit, in plain words, with what to try."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..errors import listing
+from ..estimation.goodness import quick_p_value
+from ..estimation.likelihood import deviance
+from ..estimation.model import Patterns
+from ..estimation.problem import Failure
+from ..estimation.supports import has_full_rank
+from .fitted import Fitted
+
+LOW_CONFIDENCE = 0.7
+# The chance of calling a correct model's fit poor, in all markets together.
+FALSE_ALARMS = 0.01
+
+
+def _looks_sorted(patterns: Patterns) -> bool:
+    """Whether many households switch, and no switch is ever made in the other direction."""
+    switches = np.zeros((patterns.n_alternatives, patterns.n_alternatives))
+    pairs = patterns.sequences[:, :-1], patterns.sequences[:, 1:]
+    np.add.at(switches, pairs, patterns.counts[:, None])
+    np.fill_diagonal(switches, 0)
+    return bool(switches.sum() >= 30 and not np.any(switches * switches.T))
+
+
+def notes(fitted: Fitted) -> Iterator[str]:
+    """Each note that applies."""
+    panel, estimates = fitted.panel, fitted.estimates
+
+    def where(markets: list[int]) -> str:
+        names = listing(map(panel.keys.describe, markets), 4, "; ")
+        if len(markets) > 1:
+            return f" in {len(markets):,} of {len(estimates):,} markets ({names})"
+        return f" in {names}" if panel.keys.names else ""
+
+    failures = [
+        f"{panel.keys.describe(j)} ({outcome.status})"
+        for j, outcome in enumerate(fitted.outcomes)
+        if isinstance(outcome, Failure)
+    ]
+    if failures:
+        yield f"Not estimated: {listing(failures, 3, '; ')}."
+
+    patterns = {j: panel.markets[j].patterns for j in estimates}
+    if in_order := [j for j in estimates if _looks_sorted(patterns[j])]:
+        yield (
+            f"The purchases look sorted by alternative, not by time{where(in_order)}: households "
+            "switch in one direction only. The estimates are then wrong. Check the period column, "
+            "or if the true order is lost, shuffle each household's purchases."
+        )
+
+    impossible = [j for j, e in estimates.items() if np.isinf(deviance(e.mixture, patterns[j]))]
+    if impossible:
+        yield (
+            f"The fit is poor{where(impossible)}: some households' purchases have probability "
+            "zero under the estimates. Lower trim, or use the default method."
+        )
+    poor = [
+        j
+        for j in sorted(estimates.keys() - set(impossible))
+        if quick_p_value(estimates[j].mixture, patterns[j], panel.households(j))
+        < FALSE_ALARMS / len(estimates)
+    ]
+    if poor:
+        yield (
+            f"The fit is poor{where(poor)}: the sets do not reproduce the observed purchases. "
+            "Differences in taste and habit do this, and the model takes them for small sets. "
+            "Check with goodness_of_fit(), relax any restrictions, or group by household traits."
+        )
+
+    selected = {j: each for j, each in estimates.items() if fitted.stated[j].sets is None}
+    limits = {
+        j: min(fitted.stated[j].max_sets or np.inf, patterns[j].n_alternatives) for j in selected
+    }
+    full = [j for j, e in selected.items() if len(e.mixture.sets) == limits[j]]
+    if full := [j for j in full if patterns[j].n_alternatives > 1]:
+        yield (
+            f"The number of sets is at its limit{where(full)}, so there may be more. Three "
+            "purchases identify no more sets than alternatives. Raise max_sets if you set it, "
+            "split a large alternative, or group by household traits."
+        )
+
+    if doubtful := [j for j, each in selected.items() if each.confidence < LOW_CONFIDENCE]:
+        lowest = min(estimates[j].confidence for j in doubtful)
+        yield (
+            f"Confidence is low{where(doubtful)}: {'down to ' * (len(doubtful) > 1)}{lowest:.2f}. "
+            "Other sets explain the purchases nearly as well. See the rivals in supports and each "
+            "set's inclusion, use bootstrap(reselect=True), or add households or restrictions."
+        )
+
+    if blurred := [j for j, e in estimates.items() if not has_full_rank(e.mixture.sets)]:
+        yield (
+            f"The sets are not identified{where(blurred)}: other probabilities and shares fit "
+            "equally well. Use the default method, which picks identified sets only."
+        )
+
+    if any(len(each.mixture.sets) > 1 for each in selected.values()):
+        yield (
+            "Standard errors take the sets as given. A household that strongly prefers one "
+            "alternative looks like one that considers no other."
+        )

@@ -1,0 +1,141 @@
+"""A report of tables and notes, written as text, HTML or LaTeX. Users' labels stay text in each."""
+
+from __future__ import annotations
+
+import html
+import textwrap
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+WIDTH = 88
+_LATEX = str.maketrans(
+    {
+        **{character: "\\" + character for character in "&%$#_{}"},
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        # At the start of a row these would be read as arguments of the line break before them.
+        "[": "{[}",
+        "]": "{]}",
+        "*": "{*}",
+    }
+)
+
+
+def _visible(text: str) -> str:
+    """Spell out control characters, which a terminal would obey."""
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+
+
+def _width(text: str) -> int:
+    wide = sum(unicodedata.east_asian_width(each) in "WF" for each in text)
+    return len(text) + wide - sum(unicodedata.combining(each) > 0 for each in text)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells that are already text. The first ``n_labels`` columns are labels, the rest numbers."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    n_labels: int = 1
+
+    def cells(self, escape: Callable[[str], str]) -> list[list[str]]:
+        return [[escape(cell) for cell in row] for row in (self.header, *self.rows)]
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """Print it in a terminal, show it in a notebook, or export it."""
+
+    _title: str
+    _lines: Sequence[str]
+    _tables: Sequence[Table]
+    _notes: Sequence[str]
+
+    def as_text(self) -> str:
+        """The summary as plain text."""
+        parts = ["\n".join([self._title, "=" * len(self._title), *map(_visible, self._lines)])]
+        for table in self._tables:
+            cells = table.cells(_visible)
+            widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+            cells.insert(1, ["-" * width for width in widths])
+            lines = [_visible(table.title)]
+            for row in cells:
+                gaps = [" " * (width - _width(c)) for c, width in zip(row, widths, strict=True)]
+                padded = [
+                    cell + gap if place < table.n_labels else gap + cell
+                    for place, (cell, gap) in enumerate(zip(row, gaps, strict=True))
+                ]
+                lines.append("  ".join(padded).rstrip())
+            parts.append("\n".join(lines))
+        if self._notes:
+            wrapper = textwrap.TextWrapper(
+                WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
+            )
+            parts.append("\n".join(["Notes", *(wrapper.fill(_visible(n)) for n in self._notes)]))
+        return "\n\n".join(parts)
+
+    def as_html(self) -> str:
+        """The summary as a fragment of HTML."""
+
+        def escape(text: str) -> str:
+            return html.escape(_visible(text))
+
+        # Without these classes a notebook would typeset labels with dollar signs as mathematics.
+        parts = ['<div class="tex2jax_ignore mathjax_ignore">']
+        lines = "<br>".join(map(escape, self._lines))
+        parts.append(f"<p><strong>{escape(self._title)}</strong><br>{lines}</p>")
+        for table in self._tables:
+            parts.append(f"<p><strong>{escape(table.title)}</strong></p>")
+            parts.append('<table class="dataframe" style="margin: 0 0 1em 0; width: auto">')
+            for number, row in enumerate(table.cells(escape)):
+                tag = "td" if number else "th"
+                sides = ["left"] * table.n_labels + ["right"] * (len(row) - table.n_labels)
+                cells = "".join(
+                    f'<{tag} style="text-align: {side}">{cell}</{tag}>'
+                    for cell, side in zip(row, sides, strict=True)
+                )
+                parts.append(f"<tr>{cells}</tr>" if number else f"<thead><tr>{cells}</tr></thead>")
+            parts.append("</table>")
+        if self._notes:
+            notes = "".join(f"<li>{escape(note)}</li>" for note in self._notes)
+            parts.append(f"<p><strong>Notes</strong></p><ul>{notes}</ul>")
+        return "\n".join([*parts, "</div>"])
+
+    def as_latex(self) -> str:
+        """The summary as LaTeX, which needs no package."""
+
+        def escape(text: str) -> str:
+            return _visible(text).translate(_LATEX)
+
+        heading = rf"\noindent\textbf{{{escape(self._title)}}}"
+        parts = ["\\\\\n".join([heading, *map(escape, self._lines)])]
+        for table in self._tables:
+            header, *rows = (" & ".join(row) + r" \\" for row in table.cells(escape))
+            columns = "l" * table.n_labels + "r" * (len(table.header) - table.n_labels)
+            title = rf"\medskip\noindent\textbf{{{escape(table.title)}}}\\*[2pt]"
+            body = [r"\hline", header, r"\hline", *rows, r"\hline"]
+            parts.append(
+                "\n".join([title, rf"\begin{{tabular}}{{{columns}}}", *body, r"\end{tabular}"])
+            )
+        if self._notes:
+            items = (rf"\item {escape(note)}" for note in self._notes)
+            parts.append("\n".join([r"\begin{itemize}", *items, r"\end{itemize}"]))
+        return "\n\n".join(parts)
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def _repr_html_(self) -> str:
+        return self.as_html()
+
+
+def number(value: float, digits: int = 3) -> str:
+    """A number for a table, or a dash for one that is not given."""
+    return "-" if value != value else f"{value:,.{digits}f}"

@@ -1,0 +1,193 @@
+"""The file format of a fit: a zip archive of one JSON document and plain arrays, with no pickle.
+
+The book's page on saving describes the format. Sets are stored by their labels' positions, so a
+file does not depend on how the estimators number the alternatives.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import uuid
+import zipfile
+import zlib
+from dataclasses import asdict, astuple
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError
+from ..estimation.methods import Settings
+from ..estimation.model import Mixture, mask_of, members_of
+from ..estimation.problem import Estimate, Failure
+from ..estimation.subset import Solver
+from ..panel.counts import Market, count_patterns
+from ..panel.groups import Keys
+from ..panel.histories import Histories
+from ..panel.options import Layout
+from ..panel.restrictions import Stated
+from ..panel.sample import Step
+from .fitted import Fitted
+from .values import decode, encode
+
+FORMAT, VERSION = "ucs-pandas", 1
+DOCUMENT = "fit.json"
+
+
+def save(fitted: Fitted, path: str | os.PathLike[str]) -> None:
+    """Write beside the target and then rename, so that a failure leaves any old file whole."""
+    histories, settings = fitted.panel.histories, fitted.settings
+    arrays = {"market": histories.market, "choices": histories.choices, "count": histories.count}
+    if histories.weight is not None:
+        arrays["weight"] = histories.weight
+    markets = zip(
+        histories.keys.values, fitted.stated, fitted.outcomes, fitted.panel.markets, strict=True
+    )
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "settings": {**vars(settings), "solver": settings.solver.name},
+        "columns": {role: encode(name) for role, name in histories.layout.columns.items()},
+        "merge_labels": histories.layout.merge_labels,
+        "key_names": list(map(encode, histories.keys.names)),
+        "labels": list(map(encode, histories.labels)),
+        "households": list(map(encode, histories.ids.tolist())),
+        "left_out": list(map(astuple, histories.left_out)),
+        "markets": [
+            {
+                "key": list(map(encode, key)),
+                "restrictions": asdict(stated),
+                **_written(outcome, market),
+            }
+            for key, stated, outcome, market in markets
+        ],
+    }
+    text = json.dumps(document, allow_nan=False)
+
+    target = Path(path).expanduser().resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"Cannot save to {target}: its folder does not exist.")
+    scratch = target.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        with scratch.open("xb") as file:
+            with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+                archive.writestr(DOCUMENT, text)
+                for name, array in arrays.items():
+                    with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                        np.save(member, array, allow_pickle=False)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(scratch, target)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def _numbers(array: Any) -> Any:
+    """Nested lists, with null for NaN."""
+    return np.where(np.isnan(array), None, array).tolist()  # type: ignore[call-overload]
+
+
+def _written(outcome: Estimate | Failure, market: Market) -> dict[str, Any]:
+    if isinstance(outcome, Failure):
+        return {"status": outcome.status}
+
+    def labels(mask: int) -> list[int]:
+        return sorted(market.alternatives[members_of(mask)].tolist())
+
+    by_label = np.argsort(market.alternatives)
+    return {
+        "status": "ok",
+        "solver": outcome.solver,
+        "sets": list(map(labels, outcome.mixture.sets)),
+        "probabilities": _numbers(outcome.mixture.probabilities),
+        "probability_errors": _numbers(outcome.probability_errors),
+        "shares": _numbers(outcome.mixture.shares[:, :, by_label]),
+        "share_errors": _numbers(outcome.share_errors[:, :, by_label]),
+        "supports": [list(map(labels, support)) for support in outcome.posterior],
+        "posterior": _numbers(list(outcome.posterior.values())),
+    }
+
+
+def _read(entry: dict[str, Any], market: Market) -> Estimate | Failure:
+    if entry["status"] != "ok":
+        return Failure(entry["status"], DataError)
+
+    def masks(sets: list[list[int]]) -> tuple[int, ...]:
+        return tuple(mask_of(market.local(np.array(labels))) for labels in sets)
+
+    def numbers(name: str) -> Any:
+        return np.array(entry[name], dtype=float)
+
+    own = np.argsort(np.argsort(market.alternatives))
+    shares, share_errors = (np.take(numbers(name), own, 2) for name in ("shares", "share_errors"))
+    supports = (tuple(sorted(masks(support))) for support in entry["supports"])
+    return Estimate(
+        Mixture(masks(entry["sets"]), numbers("probabilities"), shares),
+        numbers("probability_errors"),
+        share_errors,
+        dict(zip(supports, numbers("posterior").tolist(), strict=True)),
+        entry["solver"],
+    )
+
+
+def load(path: str | os.PathLike[str]) -> Fitted:
+    with Path(path).expanduser().open("rb") as file:
+        try:
+            with zipfile.ZipFile(file) as archive:
+                document = json.loads(archive.read(DOCUMENT))
+                if document["format"] != FORMAT:
+                    raise ValueError("it has another format")
+                if document["version"] <= VERSION:
+                    return _restore(document, archive)
+        except (
+            zipfile.BadZipFile,
+            zlib.error,
+            EOFError,
+            LookupError,
+            TypeError,
+            ValueError,
+        ) as error:
+            raise DataError(
+                f"{path} is not a fit saved by ucs-pandas, or it is damaged ({error})."
+            ) from error
+    raise DataError(
+        f"{path} has format version {document['version']}, and this release reads up to "
+        f"version {VERSION}. Upgrade ucs-pandas."
+    )
+
+
+def _restore(document: dict[str, Any], archive: zipfile.ZipFile) -> Fitted:
+    def array(name: str) -> Any:
+        with archive.open(f"{name}.npy") as member:
+            return np.load(member, allow_pickle=False)
+
+    entries, choices = document["markets"], array("choices")
+    columns = {role: decode(name) for role, name in document["columns"].items()}
+    histories = Histories(
+        layout=Layout(columns, choices.shape[1], document["merge_labels"]),
+        keys=Keys(
+            tuple(map(decode, document["key_names"])),
+            tuple(tuple(map(decode, entry["key"])) for entry in entries),
+        ),
+        labels=list(map(decode, document["labels"])),
+        market=array("market"),
+        ids=pd.Index(list(map(decode, document["households"])), tupleize_cols=False),
+        choices=choices,
+        weight=array("weight") if "weight" in columns else None,
+        count=array("count"),
+        left_out=[Step(*step) for step in document["left_out"]],
+    )
+    panel = count_patterns(histories)
+    stated = [
+        Stated(
+            **{k: tuple(v) if isinstance(v, list) else v for k, v in entry["restrictions"].items()}
+        )
+        for entry in entries
+    ]
+    settings = Settings(
+        **{**document["settings"], "solver": Solver(document["settings"]["solver"])}
+    )
+    outcomes = [_read(entry, market) for entry, market in zip(entries, panel.markets, strict=True)]
+    return Fitted(panel, stated, settings, outcomes)

@@ -1,0 +1,107 @@
+"""Simulated purchases from known sets."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .errors import DataError
+from .estimation.model import FloatArray
+from .panel.options import whole_number
+
+
+def simulate(
+    shares: pd.DataFrame | ArrayLike,
+    probabilities: pd.Series[Any] | ArrayLike,
+    *,
+    households: int,
+    periods: int = 3,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """Draw a choice set for each household, and its purchases from that set.
+
+    Parameters
+    ----------
+    shares : DataFrame or array
+        F, with alternatives down and sets across. Each column sums to one, and a zero means that
+        the set lacks the alternative. The alternatives of an array are numbered from 1.
+    probabilities : Series or array
+        m, which sums to one. A Series with the labels of the columns is matched to them by label;
+        anything else, by position.
+    households : int
+        How many households to draw.
+    periods : int, default 3
+        Purchases for each household.
+    seed : int, default 0
+        Seeds the draws.
+
+    Returns
+    -------
+    DataFrame
+        ``household``, ``period`` and ``choice``, a row for each purchase.
+
+    Examples
+    --------
+    >>> shares = pd.DataFrame({"both": [0.5, 0.5], "loyal": [1.0, 0.0]}, index=["GM", "K"])
+    >>> ucs.simulate(shares, [0.7, 0.3], households=1000).shape
+    (3000, 3)
+    """
+    households = whole_number(households, "households", 1)
+    periods = whole_number(periods, "periods", 1)
+    if isinstance(shares, pd.DataFrame) and isinstance(probabilities, pd.Series):
+        probabilities = _in_the_order_of(shares.columns, probabilities)
+    table = _distributions(shares, "shares", 2)
+    sizes = _distributions(probabilities, "probabilities", 1)
+    if len(sizes) != table.shape[1]:
+        raise DataError(
+            f"shares has {table.shape[1]} sets (columns), but probabilities has {len(sizes)}."
+        )
+    labels = shares.index if isinstance(shares, pd.DataFrame) else pd.RangeIndex(1, len(table) + 1)
+    if labels.has_duplicates:
+        raise DataError(f"shares lists the alternative {labels[labels.duplicated()][0]!r} twice.")
+
+    rng = np.random.default_rng(whole_number(seed, "seed", 0))
+    sets = rng.choice(len(sizes), size=households, p=sizes)
+    choices = np.empty((households, periods), np.int64)
+    for column, own in enumerate(table.T):
+        rows = np.flatnonzero(sets == column)
+        choices[rows] = rng.choice(len(own), size=(len(rows), periods), p=own)
+    return pd.DataFrame(
+        {
+            "household": np.repeat(np.arange(1, households + 1), periods),
+            "period": np.tile(np.arange(1, periods + 1), households),
+            "choice": labels.take(choices.ravel()),
+        }
+    )
+
+
+def _in_the_order_of(sets: pd.Index[Any], probabilities: pd.Series[Any]) -> pd.Series[Any]:
+    if set(probabilities.index) == set(sets) and probabilities.index.is_unique:
+        return probabilities.reindex(sets)
+    if not probabilities.index.equals(pd.RangeIndex(len(probabilities))):
+        raise DataError(
+            f"The labels of probabilities, {list(probabilities.index)}, are not the columns of "
+            f"shares, {list(sets)}. Make them the same, or pass a list to match by position."
+        )
+    return probabilities
+
+
+def _distributions(values: Any, name: str, dimensions: int) -> FloatArray:
+    """Check that the values, or each column of them, are a probability distribution."""
+    try:
+        array = np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"{name} must hold numbers only ({error}).") from error
+    if array.ndim != dimensions:
+        shape = "a table, with alternatives down and sets across" if dimensions == 2 else "a list"
+        raise DataError(f"{name} must be {shape}; it has shape {array.shape}.")
+    if not np.all(array >= 0):
+        raise DataError(f"{name} has a negative or missing value. Use 0 for what is never chosen.")
+    totals = array.sum(axis=0)
+    if not np.allclose(totals, 1, rtol=0, atol=1e-5):
+        what = "Each column of shares" if dimensions == 2 else name
+        raise DataError(f"{what} must sum to one, not to {np.round(totals, 6).tolist()}.")
+    return np.asarray(array / totals)
