@@ -59,7 +59,7 @@ def learn_beliefs(
         for mask in common:
             weight, first, second = totals[mask] - moments.get(mask, 0.0)
             if (n := weight[0]) >= FEWEST_MARKETS:
-                # The variance of a new market's value, which allows for that of the mean and its own.
+                # The variance that predicts a new market, given that both moments are estimates.
                 mean, variance = first / n, (second - first**2 / n) / (n - 3) * (1 + 1 / n)
                 local, members = problem.local(mask), np.zeros(len(position))
                 members[members_of(local)] = 1.0

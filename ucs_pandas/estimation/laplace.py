@@ -121,7 +121,7 @@ def _log_volume(
             for b in range(a + 1):
                 information[place[a], place[b]] += weighted * score[b]
 
-    volume = 0.5 * size * math.log(2 * math.pi)
+    volume: float = 0.5 * size * math.log(2 * math.pi)
     for a in range(size):  # Cholesky, in the lower triangle
         for b in range(a + 1):
             total = information[a, b]

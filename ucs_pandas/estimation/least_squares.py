@@ -52,11 +52,15 @@ def _sweep(
                         if u != t:
                             product *= table[k, cells[s, u]]
                     match[cells[s, t] - first, k] += product
-            total = inner = 0.0
+            total = inner = square = 0.0
             for y in range(width):
                 for k in range(n_sets):
                     total += mass[y, k]
                     inner += mass[y, k] * match[y, k]
+                    for j in range(n_sets):
+                        square += gram[k, j] * mass[y, j] * mass[y, k]
+            # Aiming s this much above one puts the minimum at s = 1, where the next sweep starts.
+            excess = norm - 2 * inner + square
             for _ in range(3):
                 for k in range(n_sets):
                     size = members = 0.0
@@ -67,7 +71,7 @@ def _sweep(
                     pull = barrier * ((members - 1) / (size + 1e-300) + n_sets / total) / 2
                     for y in range(width):
                         if allowed[k, y] > 0:
-                            slope = (2 * total - 1) * norm - total * match[y, k] - inner
+                            slope = (2 * total - 1) * norm - total * match[y, k] - inner - excess
                             for j in range(n_sets):
                                 slope += gram[k, j] * mass[y, j]
                             curvature = gram[k, k] - 2 * match[y, k] + 2 * norm

@@ -13,7 +13,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from .compiled import compiled
-from .model import FloatArray, IntArray, Mixture, Patterns, pattern_probabilities
+from .model import FloatArray, IntArray, Mixture, Patterns, free_cells, pattern_probabilities
+
+# The final fit adds half a household to each set, and half a purchase to each share. Plain maximum
+# likelihood runs to the boundary when sets are much alike, with larger errors and intervals that
+# cover too rarely. Half a count also leaves the log of a share nearly unbiased.
+PSEUDO_COUNT = 0.5
 
 
 @compiled
@@ -125,20 +130,23 @@ def climb(
 
 
 def maximum_likelihood(patterns: Patterns, starts: Iterable[Mixture]) -> Mixture | None:
-    """The best maximum of the likelihood over the starts, or None if every start fails."""
+    """The best maximum of the barely penalised likelihood; None if every start fails."""
 
-    def run(table: FloatArray, tolerance: float, cycles: int) -> float:
+    def run(sets: tuple[int, ...], table: FloatArray, tolerance: float, cycles: int) -> float:
+        free = free_cells(sets, patterns).astype(np.float64)
+        # With one set the shares are observed, and there is nothing to steady.
+        prior = free * (PSEUDO_COUNT / patterns.households if len(sets) > 1 else 0.0)
         data = patterns.cells, patterns.frequencies, patterns.n_alternatives
-        return climb(*data, np.zeros_like(table), table, tolerance, cycles)
+        return climb(*data, prior, table, tolerance, cycles)
 
     tables = [(start.sets, start.table()) for start in starts]
-    values = np.array([run(table, 1e-11, 500) for _, table in tables])
+    values = np.array([run(sets, table, 1e-11, 500) for sets, table in tables])
     if not np.isfinite(values).any():
         return None
     sets, table = tables[int(np.argmax(np.where(np.isfinite(values), values, -np.inf)))]
     # Near the top the likelihood is flat to rounding while the estimates still move.
-    run(table, 0.0, 5000)
-    run(table, -1.0, 100)
+    run(sets, table, 0.0, 5000)
+    run(sets, table, -1.0, 100)
     return Mixture.from_table(sets, table, patterns.n_alternatives)
 
 

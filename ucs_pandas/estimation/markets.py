@@ -50,7 +50,7 @@ def _partial_pooling(
 ) -> tuple[list[Search], list[Scores]]:
     pooled = pool(problems, scores)
     for _ in range(POOLING_ROUNDS if len(problems) > 1 else 0):
-        beliefs = {}
+        beliefs: dict[int, Belief] = {}
         for kind in kinds(problems):
             alike = [problems[j] for j in kind], [searches[j] for j in kind]
             beliefs.update(zip(kind, learn_beliefs(*alike, [pooled[j] for j in kind]), strict=True))

@@ -106,7 +106,7 @@ def start_search(problem: Problem, settings: Settings) -> Search:
 
 
 def finish_search(search: Search, posterior: dict[Support, float], settings: Settings) -> Estimate:
-    """Refit the most probable support by maximum likelihood, so that no prior shrinks m or F."""
+    """Refit the most probable support without the priors that chose it, which would shrink F."""
     best = next(iter(posterior))
     search.consider([best])
     mixture = fit_sets(search.patterns, search.modes(best), settings)

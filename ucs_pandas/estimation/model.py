@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,11 @@ FloatArray: TypeAlias = NDArray[np.float64]
 IntArray: TypeAlias = NDArray[np.int64]
 BoolArray: TypeAlias = NDArray[np.bool_]
 Support: TypeAlias = tuple[int, ...]
+
+
+def sum_by(groups: NDArray[Any], values: NDArray[Any], n_groups: int = 0) -> FloatArray:
+    """The sum of the values in each group, for groups numbered from zero."""
+    return np.asarray(np.bincount(groups.ravel(), values, n_groups), dtype=float)
 
 
 def mask_of(alternatives: Iterable[int]) -> int:
@@ -85,7 +90,7 @@ class Patterns:
     def observed_shares(self) -> FloatArray:
         """Each alternative's share of the purchases, shape (periods, alternatives)."""
         return np.array(
-            [np.bincount(each, self.frequencies, self.n_alternatives) for each in self.sequences.T]
+            [sum_by(each, self.frequencies, self.n_alternatives) for each in self.sequences.T]
         )
 
 
@@ -122,7 +127,13 @@ class Mixture:
 
 def pattern_probabilities(mixture: Mixture, patterns: Patterns) -> FloatArray:
     """Probability of each observed sequence of choices, shape (patterns,)."""
-    return mixture.joint(patterns.sequences).sum(axis=1)
+    return np.asarray(mixture.joint(patterns.sequences).sum(axis=1))
+
+
+def free_cells(sets: Sequence[int], patterns: Patterns) -> BoolArray:
+    """Which cells of a parameter table are not zero by definition."""
+    members = membership_matrix(sets, patterns.n_alternatives)
+    return np.column_stack([np.tile(members, patterns.n_periods), np.ones(len(sets), bool)])
 
 
 def possible_sequences(sets: Sequence[int], patterns: Patterns) -> IntArray:

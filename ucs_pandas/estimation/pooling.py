@@ -25,7 +25,7 @@ ITERATIONS = 25
 
 
 class Pooled(NamedTuple):
-    """One market's prior on sets, its posterior under it, and supports that are common elsewhere."""
+    """One market's prior on sets, its posterior under it, and supports common elsewhere."""
 
     belief: Belief
     posterior: dict[Support, float]
@@ -66,7 +66,7 @@ class _Kind:
         popular: Counter[Support] = Counter()
         for j, own in zip(self.donors, cut, strict=True):
             for support, probability in zip(own, posteriors[j].tolist(), strict=True):
-                popular[support] += probability  # type: ignore[assignment]
+                popular[support] += probability
         rates: Counter[int] = Counter()
         for support, times in popular.items():
             rates.update(dict.fromkeys(support, times))
@@ -114,7 +114,7 @@ def _admits(problem: Problem, shared: int) -> bool:
 
 
 def pool(problems: Sequence[Problem], scores: Sequence[dict[Support, float]]) -> list[Pooled]:
-    """Iterate between the sets' rates and the markets' posteriors, from the lone markets' scores."""
+    """Iterate between the sets' rates and the markets' posteriors, from their own scores."""
     supports = [list(map(p.shared_support, own)) for p, own in zip(problems, scores, strict=True)]
     values = [np.array(list(own.values())) for own in scores]
     posteriors = [softmax(each) for each in values]

@@ -1,4 +1,4 @@
-"""The priors of the default method. They choose the sets, and play no part in the final estimates."""
+"""The priors of the default method. They choose the sets, and do not enter the final fit."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ DOUBT = 0.1
 
 
 def log_size_priors(restrictions: Restrictions) -> dict[int, float]:
-    """The log prior of a support, by its number of sets. Supports of one size are equally likely."""
+    """The log prior of a support, by its number of sets. Those of one size are equally likely."""
     sizes = range(1, min(restrictions.max_sets, restrictions.n_admissible) + 1)
     return {d: d * math.log(PARSIMONY) - math.log(restrictions.n_supports(d)) for d in sizes}
 
@@ -46,7 +46,7 @@ class Belief:
         return sum(self.log_odds.get(mask, self.unseen) for mask in support)
 
     def prior(self, support: Support, table: FloatArray, steady: bool) -> FloatArray:
-        """Dirichlet parameters in the layout of ``table``: the learned ones, where there are any."""
+        """Dirichlet parameters in the layout of ``table``: the learned ones, if there are any."""
         prior = even_prior(table, SHARE_PRIORS[steady][1], PROBABILITY_PRIORS[0])
         for row, mask in enumerate(support):
             if mask in self.sizes:

@@ -12,7 +12,7 @@ from .supports import Restrictions
 
 @dataclass(frozen=True)
 class Problem:
-    """One market. ``alternatives`` gives each of its alternatives a number that all markets share."""
+    """One market. ``alternatives`` gives the number that all markets share for each of its own."""
 
     patterns: Patterns
     restrictions: Restrictions

@@ -7,7 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .model import FloatArray, IntArray, Mixture, Patterns, possible_sequences
+from .model import FloatArray, IntArray, Mixture, Patterns, possible_sequences, sum_by
+
+# A group's mean weight is pulled towards the others' as if by this many households.
+STEADYING = 10.0
 
 
 @dataclass(frozen=True)
@@ -24,8 +27,8 @@ class Households:
         self, sequences: IntArray, pattern: IntArray, weight: FloatArray, count: IntArray
     ) -> Patterns:
         counts, squares = (
-            np.bincount(pattern, count * weight),
-            np.bincount(pattern, count * weight**2),
+            sum_by(pattern, count * weight),
+            sum_by(pattern, count * weight**2),
         )
         seen = np.flatnonzero(counts)
         return Patterns.at_effective_size(
@@ -38,15 +41,37 @@ class Households:
         count = rng.multinomial(round(total), self.count / total)
         return self._patterns(self.sequences, self.pattern, self.weight, count)
 
+    def _typical_weights(self, sequences: IntArray) -> tuple[FloatArray, FloatArray]:
+        """The mean weight of a household with each of these sequences, and with each of its own.
+
+        A survey's weights can depend on the purchases. The means have a factor for each period's
+        choice, and one for the whole sequence that only a common sequence moves far from one.
+        """
+        everything, place = np.unique(
+            np.vstack([sequences, self.sequences]), axis=0, return_inverse=True
+        )
+        asked, own = np.split(place.ravel(), [len(sequences)])
+        own = own[self.pattern]
+        typical = np.full(len(everything), np.average(self.weight, weights=self.count))
+        for group in [*everything.T, *everything.T, np.arange(len(everything))]:
+            actual, expected = (
+                sum_by(group[own], self.count * each, group.max() + 1)
+                for each in (self.weight, typical[own])
+            )
+            steadying = STEADYING * typical.mean()
+            typical *= ((actual + steadying) / (expected + steadying))[group]
+        return typical[asked], typical[own]
+
     def simulate(
         self, mixture: Mixture, patterns: Patterns, rng: np.random.Generator
     ) -> Iterator[Patterns]:
-        """Endless samples of households with the same weights, who choose as the mixture says."""
+        """Endless samples, weighted like this one, from a population that follows the mixture."""
         sequences = possible_sequences(mixture.sets, patterns)
-        chances = mixture.joint(sequences).sum(axis=1)
+        typical, own = self._typical_weights(sequences)
+        chances = mixture.joint(sequences).sum(axis=1) / typical
         chances /= chances.sum()
-        weights, which = np.unique(self.weight, return_inverse=True)
-        counts = np.ceil(np.bincount(which, self.count) - 1e-9).astype(np.int64)
+        weights, which = np.unique(self.weight / own, return_inverse=True)
+        counts = np.ceil(sum_by(which, self.count) - 1e-9).astype(np.int64)
         # Households that share a weight are drawn together when that is less work than one by one.
         many = counts > len(sequences)
         single = np.repeat(weights[~many], counts[~many])
@@ -57,4 +82,4 @@ class Households:
             count = np.append(
                 np.ones(len(single), np.int64), rng.multinomial(counts[many], chances)
             )
-            yield self._patterns(sequences, pattern, weight, count)
+            yield self._patterns(sequences, pattern, weight * typical[pattern], count)

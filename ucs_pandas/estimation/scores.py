@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .laplace import even_prior, inherit, integrated_likelihood
-from .model import FloatArray, IntArray, Mixture, Patterns, Support, starting_mixture
+from .model import FloatArray, IntArray, Mixture, Patterns, Support, starting_mixture, sum_by
 from .priors import DOUBT, MIDDLING_SIZE, PROBABILITY_PRIORS, SHARE_PRIORS, Belief
 from .supports import has_full_rank, unexplained
 
@@ -33,7 +33,7 @@ class Scores:
             # The order of a household's purchases then says nothing, and far fewer rows remain.
             unordered = np.sort(patterns.sequences, axis=1)
             self.cells, row = np.unique(unordered, axis=0, return_inverse=True)
-            self.counts = np.bincount(row.ravel(), patterns.counts)
+            self.counts = sum_by(row, patterns.counts)
         self.market = patterns.observed_shares.mean(axis=0) + 1e-4
         self.rough: dict[Support, Scored] = {}
         self.fine: dict[Support, float] = {}

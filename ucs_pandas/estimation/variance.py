@@ -12,6 +12,7 @@ from .model import (
     IntArray,
     Mixture,
     Patterns,
+    free_cells,
     membership_matrix,
     possible_sequences,
 )
@@ -25,9 +26,8 @@ def standard_errors(
     Both estimators solve Σ g(y) (observed(y) - fitted(y)) = 0 over the sequences y, where g is the
     derivative of the fitted probability, divided by that probability for maximum likelihood.
     """
-    members = membership_matrix(mixture.sets, patterns.n_alternatives)
     inside = _off_the_boundary(mixture, patterns.households)
-    free = np.column_stack([np.tile(members, patterns.n_periods), np.ones(len(members), bool)])
+    free = free_cells(mixture.sets, patterns)
     basis = _sum_to_zero_basis(free, patterns.n_alternatives)
     sequences = possible_sequences(mixture.sets, patterns)
     design_effects = _design_effects(sequences, patterns)

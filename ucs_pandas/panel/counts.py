@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..estimation.model import FloatArray, IntArray, Patterns
+from ..estimation.model import FloatArray, IntArray, Patterns, sum_by
 from ..estimation.resampling import Households
 from .groups import Keys, Source, gather
 from .histories import Histories, read_histories
+from .labels import Codes, factorize_integers
 from .sample import whole_if_possible
 
 
@@ -27,9 +28,9 @@ class Market:
     patterns: Patterns
     alternatives: IntArray
 
-    def local(self, codes: IntArray) -> IntArray:
+    def local(self, codes: Codes) -> IntArray:
         """Positions in the labels as the market's own numbers, or -1 for what it does not sell."""
-        return pd.Index(self.alternatives).get_indexer(codes.ravel()).reshape(codes.shape)
+        return pd.Index(self.alternatives).get_indexer(pd.Index(codes.ravel())).reshape(codes.shape)
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class Panel:
         weight = np.ones(len(rows)) if histories.weight is None else histories.weight[rows]
         pairs = np.column_stack([pattern.ravel(), weight / weight.max()])
         kinds, kind = np.unique(pairs, axis=0, return_inverse=True)
-        count = np.bincount(kind.ravel(), histories.count[rows])
+        count = sum_by(kind, histories.count[rows])
         return Households(
             sequences, kinds[:, 0].astype(np.int64), kinds[:, 1], count, len(own.alternatives)
         )
@@ -92,10 +93,12 @@ def build_panel(source: Source, options: Mapping[str, Any]) -> Panel:
 
 def count_patterns(histories: Histories) -> Panel:
     """Count each market's sequences, with weights scaled to Kish's effective sample size."""
-    pattern = histories.market
+    pattern: Codes = histories.market
     for choices in histories.choices.T:
-        pattern = pd.factorize(pattern * len(histories.labels) + choices)[0]
-    example = np.zeros(pattern.max() + 1, np.int64)
+        pattern, seen = factorize_integers(
+            pattern.astype(np.int64) * len(histories.labels) + choices
+        )
+    example = np.zeros(len(seen), np.int64)
     example[pattern] = np.arange(len(pattern))
 
     count, weight = histories.count, np.ones(len(pattern))
@@ -107,9 +110,9 @@ def count_patterns(histories: Histories) -> Panel:
         # Sums of fractions depend on their order, and results must not depend on that of the rows.
         order = np.lexsort((count, weight))
         pattern, count, weight = pattern[order], count[order], weight[order]
-    counts, squares = np.bincount(pattern, count * weight), np.bincount(pattern, count * weight**2)
+    counts, squares = sum_by(pattern, count * weight), sum_by(pattern, count * weight**2)
 
-    sequences, market = histories.choices[example], histories.market[example]
+    sequences, market = histories.choices[example].astype(np.int64), histories.market[example]
     order = np.lexsort(sequences.T)
     parts = (order[rows] for rows in split_by_market(market[order], len(histories.keys)))
     return Panel(histories, [_market(sequences[i], counts[i], squares[i]) for i in parts])
@@ -124,7 +127,7 @@ def split_by_market(market: IntArray, n_markets: int) -> list[IntArray]:
 def _market(sequences: IntArray, counts: FloatArray, squares: FloatArray) -> Market:
     sold, local = np.unique(sequences, return_inverse=True)
     local = local.reshape(sequences.shape)
-    sales = np.array([np.bincount(choices, counts, len(sold)) for choices in local.T])
+    sales = np.array([sum_by(choices, counts, len(sold)) for choices in local.T])
     ranking = np.lexsort((*-sales, -sales.sum(axis=0)))
     local = np.argsort(ranking)[local]
     order = np.lexsort(local.T)

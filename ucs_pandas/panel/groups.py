@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..errors import DataError
 from ..estimation.model import IntArray
-from .labels import plain, sort_key
+from .labels import Codes, narrow, plain, sort_key
 from .options import Layout, find_layout
 
 if TYPE_CHECKING:
@@ -64,7 +64,9 @@ class Keys:
         """A tidy frame: the keys of each row's market, then the given columns."""
         self.refuse_names(columns)
         pairs = zip(self.names, self._columns, strict=True)
-        keys = {name: values.take(markets).reset_index(drop=True) for name, values in pairs}
+        keys: dict[Any, Any] = {
+            name: values.take(markets).reset_index(drop=True) for name, values in pairs
+        }
         return pd.DataFrame({**keys, **columns})
 
     def records(self, columns: Sequence[str], rows: Iterable[tuple[Any, ...]]) -> pd.DataFrame:
@@ -75,7 +77,7 @@ class Keys:
 
 def _comparable(key: Key) -> Key:
     # A missing key, which groupby(dropna=False) keeps, does not equal itself.
-    return tuple(None if pd.isna(value) is True else value for value in key)  # type: ignore[call-overload]
+    return tuple(None if pd.isna(value) is True else value for value in key)
 
 
 def shown(value: object) -> str:
@@ -89,7 +91,7 @@ class Rows:
 
     layout: Layout
     keys: Keys
-    market: IntArray
+    market: Codes
     columns: dict[str, pd.Series[Any]]
     keyless: int = 0
     keyless_households: float = 0.0
@@ -108,16 +110,16 @@ def _column(frame: pd.DataFrame, name: Hashable) -> pd.Series[Any]:
 
 def gather(source: Source, options: Mapping[str, Any]) -> Rows:
     """Find the columns, and number the markets in the order of their keys."""
-    whole = source if isinstance(source, pd.DataFrame) else source.obj
+    whole: Any = source if isinstance(source, pd.DataFrame) else source.obj
     if len(whole) == 0:
         raise DataError("The frame has no rows.")
     if isinstance(source, pd.DataFrame):
         layout = find_layout(source, options)
         columns = {role: _column(source, name) for role, name in layout.columns.items()}
-        return Rows(layout, Keys((), ((),)), np.zeros(len(source), np.int64), columns)
+        return Rows(layout, Keys((), ((),)), np.zeros(len(source), np.int8), columns)
 
     # Only iteration honours a column selection and a Grouper alike, in pandas 2 and 3.
-    sizes = source.size()
+    sizes: Any = source.size()
     found = sizes.index.names if sizes.ndim == 1 else list(sizes.columns[:-1])
     names = tuple(f"key_{n}" if name is None else name for n, name in enumerate(found, 1))
     if len(set(names)) < len(names):
@@ -136,7 +138,7 @@ def gather(source: Source, options: Mapping[str, Any]) -> Rows:
         role: pd.concat([_column(group, name) for _, group in groups])
         for role, name in layout.columns.items()
     }
-    market = np.repeat(np.arange(len(groups)), [len(group) for _, group in groups])
+    market = narrow(np.arange(len(groups)), len(groups)).repeat([len(g) for _, g in groups])
     keys = Keys(names, tuple(key for key, _ in groups))
     if len(market) == len(whole):
         return Rows(layout, keys, market, columns)

@@ -12,7 +12,7 @@ import pandas as pd
 from ..errors import DataError, warn
 from ..estimation.model import BoolArray, FloatArray, IntArray
 from .groups import Keys, Rows, shown
-from .labels import code_choices, factorize
+from .labels import Codes, code_choices, factorize, factorize_integers
 from .options import Layout
 from .periods import period_ranks
 from .sample import Sieve, Step
@@ -20,14 +20,14 @@ from .sample import Sieve, Step
 
 @dataclass(frozen=True)
 class Histories:
-    """A row per household in use. ``choices`` (households, periods) holds positions in ``labels``."""
+    """A row per household in use. ``choices`` (households, periods) points into ``labels``."""
 
     layout: Layout
     keys: Keys
     labels: list[Hashable]
     market: IntArray
     ids: pd.Index[Any]
-    choices: IntArray
+    choices: Codes
     weight: FloatArray | None
     count: FloatArray
     left_out: list[Step]
@@ -40,9 +40,10 @@ def read_histories(rows: Rows) -> Histories:
     choice, labels = code_choices(
         rows.columns["choice"], layout.columns["choice"], layout.merge_labels
     )
-    period = np.arange(len(choice))
     if "period" in rows.columns:
         period = period_ranks(rows.columns["period"], layout.columns["period"], household)
+    else:
+        period = np.arange(len(choice))
     complete = (household >= 0) & (period >= 0) & (choice >= 0)
     weight, count = (
         _per_household(rows, role, household, complete) if role in rows.columns else None
@@ -53,19 +54,17 @@ def read_histories(rows: Rows) -> Histories:
         sieve.steps.append(Step("missing group key", rows.keyless_households, rows.keyless))
     for role, codes in (("household", household), ("period", period), ("choice", choice)):
         sieve.leave_out(f"missing {role}", codes < 0)
-    occasion = household * (int(period.max()) + 1) + period
     chosen = _chosen(rows, sieve.kept) if "chosen" in rows.columns else None
     if chosen is not None and "period" in rows.columns:
+        occasion = _occasions(household, period)
         purchases = occasion[chosen & sieve.kept]
         sieve.leave_out("missing purchase (nothing chosen)", ~np.isin(occasion, purchases))
     _warn_of_missing(sieve.steps)
     if chosen is not None:
         sieve.leave_out("alternatives not chosen", ~chosen)
 
-    order = np.flatnonzero(sieve.kept)
-    order = order[np.argsort(occasion[order])]
-    _refuse_repeats(rows, order, occasion[order])
-    n_purchases = np.bincount(household[order], minlength=len(ids))
+    order = _in_time_order(rows, _occasions(household, period), sieve.kept)
+    n_purchases = np.bincount(household[sieve.kept], minlength=len(ids))
     first = np.cumsum(n_purchases) - n_purchases
     if not (n_purchases >= n_periods).any():
         raise DataError(_too_few_purchases(rows, int(n_purchases.max(initial=0))))
@@ -76,9 +75,10 @@ def read_histories(rows: Rows) -> Histories:
     used = np.flatnonzero(sieve.present)
     if not len(used):
         raise DataError(f"Every household with {n_periods} purchases has a weight or count of 0.")
-    earliest = order[first[used, None] + np.arange(n_periods)]
-    later = np.ones(len(choice), bool)
-    later[earliest] = False
+    choices, later = np.empty((len(used), n_periods), choice.dtype), np.ones(len(choice), bool)
+    for t in range(n_periods):
+        purchase = order[first[used] + t]
+        choices[:, t], later[purchase] = choice[purchase], False
     sieve.leave_out(f"purchases after the first {n_periods}", later)
     return Histories(
         layout=layout,
@@ -86,25 +86,44 @@ def read_histories(rows: Rows) -> Histories:
         labels=labels,
         market=market[used],
         ids=ids.take(used),
-        choices=choice[earliest],
+        choices=choices,
         weight=None if weight is None else weight[used],
         count=sieve.stands_for[used],
         left_out=sieve.steps,
     )
 
 
-def _number_households(rows: Rows) -> tuple[IntArray, IntArray, pd.Index[Any]]:
+def _number_households(rows: Rows) -> tuple[Codes, IntArray, pd.Index[Any]]:
     """Each row's household, and each household's market and id. Ids may restart in each market."""
     codes, ids = factorize(rows.columns["household"], rows.layout.columns["household"])
     if not len(ids):
         raise DataError(f"Column {rows.layout.columns['household']!r} names no household.")
     named = codes >= 0
-    market = np.zeros(len(ids) + 1, np.int64)
+    market = np.zeros(len(ids) + 1, rows.market.dtype)
     market[codes] = rows.market
     if np.all((market[codes] == rows.market) | ~named):
-        return codes, market[:-1], ids
-    codes[named], pairs = pd.factorize((rows.market * len(ids) + codes)[named])
-    return codes, pairs // len(ids), ids.take(pairs % len(ids))
+        return codes, market[:-1].astype(np.int64), ids
+    renumbered, pairs = factorize_integers((rows.market.astype(np.int64) * len(ids) + codes)[named])
+    codes = np.full(len(codes), -1, renumbered.dtype)
+    codes[named] = renumbered
+    markets, places = np.divmod(pairs.to_numpy(), len(ids))
+    return codes, markets, ids.take(places)
+
+
+def _occasions(household: Codes, period: Codes) -> Codes:
+    """A number for each row that sorts by household and then by period."""
+    n_periods = int(period.max()) + 1
+    kind = np.min_scalar_type(-(int(household.max()) + 2) * (n_periods + 2))
+    return np.asarray(household.astype(kind) * n_periods + period)
+
+
+def _in_time_order(rows: Rows, occasion: Codes, kept: BoolArray) -> IntArray:
+    """The positions of the kept rows, by household and period."""
+    order, occasion = np.flatnonzero(kept), occasion[kept]
+    if not np.all(occasion[1:] > occasion[:-1]):
+        order = order[np.argsort(occasion)]
+        _refuse_repeats(rows, order, np.sort(occasion))
+    return order
 
 
 def _numbers(rows: Rows, role: str) -> FloatArray:
@@ -115,7 +134,7 @@ def _numbers(rows: Rows, role: str) -> FloatArray:
     return column.to_numpy(dtype=float, na_value=np.nan)
 
 
-def _per_household(rows: Rows, role: str, household: IntArray, complete: BoolArray) -> FloatArray:
+def _per_household(rows: Rows, role: str, household: Codes, complete: BoolArray) -> FloatArray:
     """A weight or count for each household, which must be the same on all its rows."""
     name, values = rows.layout.columns[role], _numbers(rows, role)
     valid = np.isfinite(values) & (values >= 0)
@@ -126,7 +145,7 @@ def _per_household(rows: Rows, role: str, household: IntArray, complete: BoolArr
             f"{shown(rows.columns[role].iloc[row])}. "
             f"Give each household a finite {role} of zero or more, or drop it."
         )
-    each = np.ones(household.max() + 2)
+    each = np.ones(int(household.max()) + 2)
     each[household[valid]] = values[valid]
     each[household[complete]] = values[complete]
     for row in np.flatnonzero(complete & (each[household] != values))[:1]:
@@ -153,7 +172,7 @@ def _warn_of_missing(steps: list[Step]) -> None:
         warn(f"Some rows were left out: {reasons}. A fit counts them in its `sample`.")
 
 
-def _refuse_repeats(rows: Rows, order: IntArray, occasion: IntArray) -> None:
+def _refuse_repeats(rows: Rows, order: IntArray, occasion: Codes) -> None:
     repeats = np.flatnonzero(occasion[1:] == occasion[:-1])
     if len(repeats):
         pair = np.sort(order[repeats[0] : repeats[0] + 2])

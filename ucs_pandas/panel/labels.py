@@ -7,13 +7,16 @@ import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ..errors import DataError, listing, warn
-from ..estimation.model import IntArray
+
+# Small whole numbers of any signed type. Widen them before multiplying.
+Codes: TypeAlias = NDArray[np.signedinteger[Any]]
 
 
 def plain(value: Any) -> Any:
@@ -43,8 +46,28 @@ def set_name(members: Iterable[object]) -> str:
     return "{" + ", ".join(quoted(str(label)) for label in sorted(members, key=sort_key)) + "}"
 
 
-def factorize(column: pd.Series[Any], name: Hashable) -> tuple[IntArray, pd.Index[Any]]:
+def narrow(codes: Codes, n_values: int) -> Codes:
+    """Codes in the smallest type that holds them, since there is one for every row."""
+    return codes.astype(np.min_scalar_type(-n_values - 2), copy=False)
+
+
+def factorize_integers(numbers: Codes) -> tuple[Codes, pd.Index[Any]]:
+    """Codes and distinct values. Numbers in a short range need no hash table."""
+    low, high = int(numbers.min()), int(numbers.max())
+    if low < 0 or high > 2 * len(numbers):
+        codes, values = pd.factorize(numbers)
+        return narrow(codes, len(values)), pd.Index(values)
+    seen = np.zeros(high + 1, bool)
+    seen[numbers] = True
+    return (np.cumsum(seen, dtype=np.min_scalar_type(-high - 3)) - 1)[numbers], pd.Index(
+        np.flatnonzero(seen)
+    )
+
+
+def factorize(column: pd.Series[Any], name: Hashable) -> tuple[Codes, pd.Index[Any]]:
     """Codes and distinct values, with -1 for a value that is missing or blank."""
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind == "i":
+        return factorize_integers(column.to_numpy(np.int64))
     try:
         codes, values = pd.factorize(column)
     except TypeError as error:
@@ -59,16 +82,16 @@ def factorize(column: pd.Series[Any], name: Hashable) -> tuple[IntArray, pd.Inde
     if blank.any():
         codes = np.append(np.where(blank, -1, np.cumsum(~blank) - 1), -1)[codes]
         values = values[~blank]
-    return codes.astype(np.int64, copy=False), values
+    return narrow(codes, len(values)), values
 
 
 def code_choices(
     column: pd.Series[Any], name: Hashable, merge: bool
-) -> tuple[IntArray, list[Hashable]]:
+) -> tuple[Codes, list[Hashable]]:
     """Each row's choice as a position in the sorted labels, or -1 if it is missing."""
     codes, values = factorize(column, name)
     spellings: list[Hashable] = [plain(value) for value in values]
-    if merge:
+    if merge and len(set(map(folded, spellings))) < len(spellings):
         spellings = _commonest_spellings(spellings, np.bincount(codes + 1)[1:].tolist(), name)
     labels = sorted(set(spellings), key=sort_key)
     for text, times in Counter(map(str, labels)).items():
@@ -78,7 +101,8 @@ def code_choices(
                 f"Give it one type, as in df[{name!r}].astype('string')."
             )
     position = {label: code for code, label in enumerate(labels)}
-    return np.array([*(position[label] for label in spellings), -1])[codes], labels
+    recoded = np.array([*(position[label] for label in spellings), -1])
+    return narrow(recoded, len(labels))[codes], labels
 
 
 def _commonest_spellings(labels: list[Hashable], rows: list[int], name: Hashable) -> list[Hashable]:

@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, listing
-from ..estimation.model import IntArray
-from .labels import factorize
+from .labels import Codes, factorize, narrow
 
 _NUMERIC_DATES = [
     separator.join(parts)
@@ -28,13 +27,14 @@ _NAMED_DATES = [
 _TIMES = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
 
 
-def period_ranks(column: pd.Series[Any], name: Hashable, household: IntArray) -> IntArray:
+def period_ranks(column: pd.Series[Any], name: Hashable, household: Codes) -> Codes:
     """Each row's period as a rank from zero, or -1 if it is missing."""
     if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
-        return column.cat.codes.to_numpy(np.int64)
+        return np.asarray(column.cat.codes)
     codes, values = factorize(column, name)
     readings = _readings(values, name) if len(values) else [values]
-    first, *others = (np.append(pd.factorize(each, sort=True)[0], -1)[codes] for each in readings)
+    ranks = (np.append(pd.factorize(each, sort=True)[0], -1) for each in readings)
+    first, *others = (narrow(each, len(values))[codes] for each in ranks)
     for other in others:
         if not np.array_equal(np.lexsort((first, household)), np.lexsort((other, household))):
             raise DataError(
@@ -57,7 +57,7 @@ def _readings(values: pd.Index[Any], name: Hashable) -> list[pd.Index[Any]]:
         else:
             return [values]
     texts = pd.Index([str(value).strip() for value in values], dtype=object)
-    numbers = pd.Index(pd.to_numeric(texts, errors="coerce"))
+    numbers = pd.Index(pd.to_numeric(texts.to_numpy(), errors="coerce"))
     if not numbers.hasnans:
         return [numbers]
     if readings := _dates(texts) or _numbered(texts):

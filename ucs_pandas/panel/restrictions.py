@@ -95,8 +95,9 @@ class _Reader:
         if stated.sets and stated.max_sets and len(stated.sets) > stated.max_sets:
             return f"sets lists {len(stated.sets)} sets, but max_sets is {stated.max_sets}"
         if stated.candidates and all(self.objection(mask, stated) for mask in stated.candidates):
-            first = stated.candidates[0]
-            return f"none of the candidates is allowed: {self.name(first)} {self.objection(first, stated)}"
+            mask = stated.candidates[0]
+            example = f"{self.name(mask)} {self.objection(mask, stated)}"
+            return f"none of the candidates is allowed ({example})"
         return None
 
 
@@ -127,7 +128,7 @@ def read_restrictions(panel: Panel, options: Mapping[str, Any]) -> list[Stated]:
         if contradiction := reader.contradiction(each):
             where = f" in {keys.describe(stated.index(each))}" if len(set(stated)) > 1 else ""
             raise OptionError(
-                f"The restrictions contradict each other{where}: {contradiction}. Relax one of them."
+                f"The restrictions contradict each other{where}: {contradiction}. Relax one."
             )
     return stated
 

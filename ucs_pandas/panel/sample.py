@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..estimation.model import BoolArray, FloatArray, IntArray
+from .labels import Codes
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ def sample_frame(left_out: list[Step], used: Step) -> pd.DataFrame:
 class Sieve:
     """The rows still in use, with a record of each reason for which some were left out."""
 
-    def __init__(self, household: IntArray, stands_for: FloatArray) -> None:
+    def __init__(self, household: Codes, stands_for: FloatArray) -> None:
         """``household`` numbers each row's household (-1 for none); ``stands_for`` counts each."""
         self.household, self.stands_for = household, stands_for
         self.kept = np.ones(len(household), bool)

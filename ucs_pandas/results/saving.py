@@ -86,7 +86,7 @@ def save(fitted: Fitted, path: str | os.PathLike[str]) -> None:
 
 def _numbers(array: Any) -> Any:
     """Nested lists, with null for NaN."""
-    return np.where(np.isnan(array), None, array).tolist()  # type: ignore[call-overload]
+    return np.where(np.isnan(array), np.array(None), array).tolist()
 
 
 def _written(outcome: Estimate | Failure, market: Market) -> dict[str, Any]:
@@ -158,6 +158,13 @@ def load(path: str | os.PathLike[str]) -> Fitted:
     )
 
 
+def _stated(entry: dict[str, Any]) -> Stated:
+    lists: dict[str, Any] = {
+        name: entry[name] and tuple(entry[name]) for name in ("sets", "candidates")
+    }
+    return Stated(**entry | lists)
+
+
 def _restore(document: dict[str, Any], archive: zipfile.ZipFile) -> Fitted:
     def array(name: str) -> Any:
         with archive.open(f"{name}.npy") as member:
@@ -180,12 +187,7 @@ def _restore(document: dict[str, Any], archive: zipfile.ZipFile) -> Fitted:
         left_out=[Step(*step) for step in document["left_out"]],
     )
     panel = count_patterns(histories)
-    stated = [
-        Stated(
-            **{k: tuple(v) if isinstance(v, list) else v for k, v in entry["restrictions"].items()}
-        )
-        for entry in entries
-    ]
+    stated = [_stated(entry["restrictions"]) for entry in entries]
     settings = Settings(
         **{**document["settings"], "solver": Solver(document["settings"]["solver"])}
     )

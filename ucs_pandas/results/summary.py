@@ -31,8 +31,9 @@ def _heading(fitted: Fitted) -> list[str]:
         method.append(f"pooling: {settings.pooling}")
     solvers = {each.solver for each in fitted.estimates.values()} - {NO_SOLVER}
     method += [f"solver: {solver}" for solver in sorted(solvers)]
+    periods = fitted.panel.histories.layout.periods
     sample = fitted.sample().set_index("step")["households"]
-    used = f"Households: {sample['used']:,.0f}, with {fitted.panel.histories.layout.periods} purchases each"
+    used = f"Households: {sample['used']:,.0f}, with {periods} purchases each"
     if n_markets > 1:
         used += f", in {len(fitted.estimates):,} of {n_markets:,} markets"
     lines = ["; ".join(method), used]

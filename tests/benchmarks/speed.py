@@ -1,0 +1,140 @@
+"""Time and memory, as ratios to StepMix and to pandas in the same run, on one core.
+
+Install the extra 'benchmark', and run from the project's root: python -m tests.benchmarks.speed
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+from stepmix.stepmix import StepMix
+from threadpoolctl import threadpool_limits
+
+import ucs_pandas as ucs
+
+from ..designs import expanded, found_sets, logit_market, paper, random_design, sample, stacked
+from .harness import header, options, row
+
+
+def timed(function):
+    start = time.perf_counter()
+    result = function()
+    return time.perf_counter() - start, result
+
+
+def fastest(function, times=3):
+    return min(timed(function)[0] for _ in range(times))
+
+
+def peak_memory(function):
+    tracemalloc.start()
+    function()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def stepmix_sets(trips):
+    """Five classes from ten starts, named as in the paper: by shares over 0.01 in every period."""
+    model = StepMix(5, measurement="categorical", n_init=10, random_state=0, progress_bar=0)
+    model.fit(trips["choice"].to_numpy().reshape(-1, 3) - 1)
+    shares = model.get_parameters()["measurement"]["pis"].reshape(5, 3, -1)
+    members = (shares.min(axis=1) >= 0.01)[model.weights_ >= 0.01]
+    return {tuple((np.flatnonzero(each) + 1).tolist()) for each in members}
+
+
+def against_stepmix(rng, draws):
+    """Print the table for five alternatives, and return the seconds of one StepMix fit."""
+    header("2,000 households", "StepMix, s", "ours, s", "ratio", "StepMix right", "ours right")
+    seconds = []
+    for name, design in (("design 1", 1), ("design 2", 2), ("random", None)):
+        results = []
+        for _ in range(draws):
+            truth = paper(design) if design else random_design(rng)
+            trips = expanded(sample(truth, 2000, rng))
+            theirs, sets = timed(lambda trips=trips: stepmix_sets(trips))
+            ours, fit = timed(trips.choicesets.fit)
+            results.append(
+                [theirs, ours, *(s == set(truth.sets) for s in (sets, *found_sets(fit)))]
+            )
+        theirs, ours, *right = np.sum(results, axis=0)
+        times = f"{theirs / draws:.1f}", f"{ours / draws:.3f}", f"{theirs / ours:.0f}"
+        row(name, *times, *(f"{each:.0f} of {draws}" for each in right))
+        seconds.append(theirs / draws)
+    return np.mean(seconds)
+
+
+def many_alternatives(rng, draws, stepmix):
+    header("alternatives", "sets", "households", "mean, s", "slowest, in StepMix fits", "right")
+    for alternatives, sets, households, join in ((10, 6, 20_000, 0.4), (20, 8, 100_000, 0.25)):
+        seconds, right = [], 0
+        for _ in range(draws):
+            truth = random_design(rng, alternatives=alternatives, sets=sets, join=join)
+            elapsed, fit = timed(expanded(sample(truth, households, rng)).choicesets.fit)
+            seconds.append(elapsed)
+            right += found_sets(fit) == [set(truth.sets)]
+        times = f"{np.mean(seconds):.2f}", f"{max(seconds) / stepmix:.2f}"
+        row(alternatives, sets, f"{households:,}", *times, f"{right} of {draws}")
+
+
+def counting(rng):
+    header("ten million rows", "time / pandas sort", "memory / pandas sort")
+    trips = ucs.simulate(*ucs.datasets.paper_design(2), households=3_333_334)
+    trips["market"] = trips["household"] % 34
+    trips["choice"] = np.array(["", "CTL", "GM", "K", "O", "Q"], dtype=object)[trips["choice"]]
+    shuffled = trips.take(rng.permutation(len(trips)))
+    for name, frame in (("in order", trips), ("shuffled", shuffled)):
+
+        def sort(frame=frame):
+            return frame.sort_values(["household", "period"])
+
+        for kind, source in (("one market", frame), ("34 markets", frame.groupby("market"))):
+            count = source.choicesets.frequencies
+            ratios = fastest(count) / fastest(sort), peak_memory(count) / peak_memory(sort)
+            row(f"{name}, {kind}", *(f"{each:.1f}" for each in ratios))
+
+
+def growth(rng):
+    def seconds(markets, households):
+        frames = (sample(logit_market(rng, vary=True), households, rng) for _ in range(markets))
+        return timed(stacked(map(expanded, frames)).groupby("market").choicesets.fit)[0]
+
+    header("from 34 markets of 1,400 households, pooled", "time, as a multiple")
+    base = np.mean([seconds(34, 1400) for _ in range(3)])
+    row("ten times the households", f"{seconds(34, 14_000) / base:.1f}")
+    row("ten times the markets", f"{seconds(340, 1400) / base:.1f}")
+
+
+def start_up():
+    def seconds(before, statement, **environment):
+        script = f"import time; {before}; t = time.time(); {statement}; print(time.time() - t)"
+        command = [sys.executable, "-c", script]
+        return float(subprocess.check_output(command, env=os.environ | environment))
+
+    header("in a new process", "seconds")
+    row("`import ucs_pandas`, after pandas", f"{seconds('import pandas', 'import ucs_pandas'):.2f}")
+    fit = "u.simulate(*u.datasets.paper_design(2), households=2000).choicesets.fit()"
+    with tempfile.TemporaryDirectory() as cache:
+        for name in ("first fit, with compilation", "first fit, once compiled"):
+            row(name, f"{seconds('import ucs_pandas as u', fit, NUMBA_CACHE_DIR=cache):.1f}")
+
+
+def main():
+    run = options(__doc__, draws=10)
+    rng = np.random.default_rng(run.seed)
+    print(f"pandas {pd.__version__}, Python {sys.version.split()[0]}")
+    ucs.simulate(*ucs.datasets.paper_design(1), households=500).choicesets.fit()
+    with threadpool_limits(1):
+        many_alternatives(rng, run.draws, against_stepmix(rng, run.draws))
+        counting(rng)
+        growth(rng)
+    start_up()
+
+
+if __name__ == "__main__":
+    main()

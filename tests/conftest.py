@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+
+import ucs_pandas as ucs
+
+from .designs import expanded, sample, stacked, steady
+
+# {a, b, c}, {a, b} and {c}: sets that a few thousand households reveal clearly.
+EASY = steady([[0.2, 0.7, 0.0], [0.4, 0.3, 0.0], [0.4, 0.0, 1.0]], [0.45, 0.35, 0.2])
+FRAMES = ("sets", "shares", "observed_shares", "markets", "supports", "frequencies", "sample")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(7)
+
+
+@pytest.fixture(scope="session")
+def _shops():
+    rng = np.random.default_rng(1)
+    frame = stacked(expanded(sample(EASY, households, rng)) for households in (3000, 2000))
+    return frame.assign(
+        market=frame["market"].map({0: "north", 1: "south"}),
+        choice=frame["choice"].map({1: "a", 2: "b", 3: "c"}),
+    )
+
+
+@pytest.fixture
+def shops(_shops):
+    """Two markets drawn from EASY. Household ids restart in each."""
+    return _shops.copy()
+
+
+@pytest.fixture
+def north(shops):
+    return shops[shops["market"] == "north"].drop(columns="market")
+
+
+@pytest.fixture(scope="session")
+def shops_fit(_shops):
+    return _shops.groupby("market").choicesets.fit()
+
+
+@pytest.fixture(scope="session")
+def cereal_fit():
+    return ucs.datasets.cereal().groupby("market").choicesets.fit()

@@ -1,0 +1,108 @@
+import datetime as dt
+import json
+import os
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+import ucs_pandas as ucs
+
+from ..conftest import FRAMES
+
+SAVED = Path(__file__).parent / "saved"
+
+
+def assert_same(one, two):
+    for name in FRAMES:
+        assert_frame_equal(getattr(one, name), getattr(two, name), check_exact=True)
+    for call in (lambda f: f.membership(), lambda f: f.bootstrap(2, reselect=True)):
+        assert_frame_equal(call(one), call(two), check_exact=True)
+    assert str(one.summary()) == str(two.summary())
+
+
+@pytest.mark.parametrize("method", ["evidence", "two-step", "step-1"])
+def test_a_loaded_fit_is_the_saved_one(shops, rng, tmp_path, method):
+    shops["w"] = rng.gamma(3, size=5000).repeat(3)
+    frame = pd.concat([shops, shops.head(7).assign(market="tiny")])
+    frame["household"] = frame["household"].map("{:05}".format)
+    options = {"candidates": {"north": [list("abc"), ["c"]]}, "always": {"south": "a"}}
+    with pytest.warns(ucs.ChoiceSetWarning):
+        fit = frame.groupby("market").choicesets.fit(weight="w", method=method, **options)
+    fit.save(tmp_path / "fit.ucs")
+    assert_same(ucs.load(tmp_path / "fit.ucs"), fit)
+    assert os.listdir(tmp_path) == ["fit.ucs"]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        [1.5, np.nan],
+        [True, False],
+        [(1, "x"), (2, "y")],
+        [dt.date(2020, 1, 1), dt.date(2021, 1, 1)],
+        pd.date_range("2020-01-01", periods=2, tz="Europe/Oslo"),
+        pd.period_range("2020", periods=2, freq="Q"),
+        pd.interval_range(0, 2),
+        pd.to_timedelta([1, 2], "D"),
+    ],
+    ids=lambda keys: type(keys[0]).__name__,
+)
+def test_keys_come_back_with_their_types(shops, tmp_path, keys):
+    shops["market"] = pd.Series(keys).repeat([9000, 6000]).array
+    fit = shops.groupby("market", dropna=False).choicesets.fit(max_sets=1)
+    fit.save(tmp_path / "fit.ucs")
+    assert_frame_equal(ucs.load(tmp_path / "fit.ucs").markets, fit.markets)
+
+
+def test_a_file_of_format_1_still_opens_whole():
+    fit = ucs.load(SAVED / "format_1.ucs")
+    for name in ("sets", "shares", "markets", "sample"):
+        expected = pd.read_csv(SAVED / f"format_1_{name}.csv")
+        assert_frame_equal(getattr(fit, name)[expected.columns], expected)
+    assert len(fit.membership()) == fit.sets["market"].map({"north": 300, "south": 200}).sum()
+
+
+def test_a_failed_save_leaves_the_old_file_whole(shops_fit, tmp_path, monkeypatch):
+    path = tmp_path / "fit.ucs"
+    path.write_text("old")
+
+    def full_disk(*arguments, **options):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(np, "save", full_disk)
+    with pytest.raises(OSError, match="No space"):
+        shops_fit.save(path)
+    assert path.read_text() == "old"
+    assert os.listdir(tmp_path) == ["fit.ucs"]
+
+
+def test_other_damaged_and_newer_files_are_refused_clearly(shops_fit, tmp_path):
+    path = tmp_path / "fit.ucs"
+    shops_fit.save(path)
+    whole = path.read_bytes()
+    for content in (b"", b"market,choice\n", whole[:500], whole[:200] + b"\0" * 50 + whole[250:]):
+        path.write_bytes(content)
+        with pytest.raises(ucs.DataError, match="not a fit saved by ucs-pandas, or it is damaged"):
+            ucs.load(path)
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("fit.json", json.dumps({"format": "ucs-pandas", "version": 99}))
+    with pytest.raises(ucs.DataError, match="version 99.*Upgrade"):
+        ucs.load(path)
+
+
+def test_a_pickled_array_in_a_file_is_refused(shops_fit, tmp_path):
+    shops_fit.save(tmp_path / "fit.ucs")
+    with (
+        zipfile.ZipFile(tmp_path / "fit.ucs") as old,
+        zipfile.ZipFile(tmp_path / "new", "w") as new,
+    ):
+        for name in set(old.namelist()) - {"count.npy"}:
+            new.writestr(name, old.read(name))
+        with new.open("count.npy", "w") as member:
+            np.save(member, np.ones(5000, dtype=object))
+    with pytest.raises(ucs.DataError, match="pickle"):
+        ucs.load(tmp_path / "new")

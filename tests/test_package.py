@@ -1,0 +1,54 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import ucs_pandas as ucs
+from ucs_pandas.cli import main
+
+
+def python(script, **options):
+    command = [sys.executable, "-c", script]
+    return subprocess.run(command, capture_output=True, text=True, check=True, **options)
+
+
+def test_the_command_prints_the_cereal_summary(cereal_fit, capsys):
+    assert main([]) == 0
+    out, err = capsys.readouterr()
+    assert out.startswith("Simulated")
+    assert str(cereal_fit.summary()) in out
+    assert err == ""
+
+
+def test_importing_loads_no_heavy_library():
+    loaded = python("import sys, ucs_pandas; print(*sys.modules)").stdout.split()
+    assert "ucs_pandas.accessor" in loaded
+    assert not {"numba", "scipy", "pulp", "matplotlib", "linearmodels", "joblib"} & set(loaded)
+
+
+def test_a_fit_is_silent_and_works_where_no_cache_can_be_written(tmp_path):
+    # Files in the place of the cache folders stop even root from writing there.
+    package = tmp_path / "ucs_pandas"
+    shutil.copytree(
+        Path(ucs.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__")
+    )
+    (package / "estimation" / "__pycache__").touch()
+    (tmp_path / "home").touch()
+    blocked = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(tmp_path / "home"))
+    script = (
+        "import warnings, ucs_pandas as u; warnings.simplefilter('default');"
+        "fit = u.simulate(*u.datasets.paper_design(1), households=3000).choicesets.fit();"
+        "print(u.__file__, len(fit.sets))"
+    )
+    result = python(script, cwd=tmp_path, env=os.environ | blocked)
+    assert result.stdout == f"{package / '__init__.py'} 5\n"
+    assert result.stderr == ""
+
+
+def test_every_public_name_exists_and_errors_share_one_base():
+    assert all(hasattr(ucs, name) for name in ucs.__all__)
+    for error in (ucs.DataError, ucs.IdentificationError, ucs.OptionError):
+        assert issubclass(error, ucs.ChoiceSetError)
+        assert issubclass(error, ValueError)
+    assert issubclass(ucs.SolverError, ucs.ChoiceSetError)
