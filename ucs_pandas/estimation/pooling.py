@@ -15,7 +15,7 @@ from scipy.special import betaln, logit, softmax
 
 from .evidence import normalised
 from .model import FloatArray, Support
-from .priors import Belief
+from .priors import PARSIMONY, Belief
 from .problem import Problem
 
 CONCENTRATIONS = np.array([1, 2, 4, 8, 16, 32, 64, 256, 1e4])[:, None]
@@ -100,8 +100,11 @@ class _Kind:
         times = np.append(np.ones(len(self.sets)), self.n_admissible - len(self.sets))
         fit = (betaln(total + yes, exposure - total + no) - betaln(yes, no)) @ times
         elsewhere = np.clip(total - inclusion[: len(self.members), None], 0, exposure - 1)
-        rate = softmax(fit) @ ((elsewhere + yes) / (exposure - 1 + CONCENTRATIONS))
-        return np.asarray(logit(rate) - logit(base))
+        weight = softmax(fit)
+        rate = weight @ ((elsewhere + yes) / (exposure - 1 + CONCENTRATIONS))
+        # The preference for few sets stands in for their rates, so it fades as those are learned.
+        learned = weight @ ((exposure - 1) / (exposure - 1 + CONCENTRATIONS))
+        return np.asarray(logit(rate) - logit(base) - learned * np.log(PARSIMONY))
 
     def preference(self, row: int, log_odds: FloatArray) -> FloatArray:
         """The log prior odds of each support of one member."""
@@ -123,7 +126,7 @@ def pool(problems: Sequence[Problem], scores: Sequence[dict[Support, float]]) ->
     for _ in range(ITERATIONS):
         for kind, odds in [(kind, kind.log_odds(posteriors)) for kind in groups]:
             for row, j in enumerate(kind.members):
-                found[j] = kind, odds[row] * (len(kind.donors) > 1)
+                found[j] = kind, odds[row]
                 # Half steps, or two markets could swap their supports for ever.
                 update = softmax(values[j] + kind.preference(row, found[j][1]))
                 posteriors[j] = (posteriors[j] + update) / 2

@@ -9,6 +9,7 @@ from decimal import Decimal
 from typing import Any
 from uuid import UUID
 
+import numpy as np
 import pandas as pd
 
 from ..errors import DataError
@@ -37,8 +38,8 @@ _TYPES: dict[str, tuple[type, Callable[[Any], list[Any]], Callable[..., Any]]] =
     "time": (dt.time, lambda value: [value.isoformat()], dt.time.fromisoformat),
     "timedelta": (
         dt.timedelta,
-        lambda value: [pd.Timedelta(value).isoformat(), pd.Timedelta(value).unit],
-        lambda text, unit: pd.Timedelta(text).as_unit(unit),
+        lambda value: [int(pd.Timedelta(value).asm8.view(np.int64)), pd.Timedelta(value).unit],
+        lambda ticks, unit: pd.Timedelta(np.timedelta64(ticks, unit)),
     ),
     "period": (
         pd.Period,

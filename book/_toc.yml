@@ -1,0 +1,16 @@
+format: jb-book
+root: index
+parts:
+  - caption: Guide
+    chapters:
+      - file: data
+      - file: restrictions
+      - file: uncertainty
+      - file: markets
+      - file: real
+  - caption: Reference
+    chapters:
+      - file: methods
+      - file: accuracy
+      - file: api
+      - file: contributing
