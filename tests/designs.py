@@ -18,6 +18,7 @@ class Design(NamedTuple):
 
     shares: np.ndarray
     probabilities: np.ndarray
+    products: pd.DataFrame | None = None
 
     @property
     def sets(self):
@@ -64,14 +65,16 @@ def logit_market(rng, vary):
         vary = set(small) == {(2,), (3,), (2, 3)}  # the one draw that is not identified
     weights = np.array([{FULL: 0.5, NO_FIFTH: 0.3}.get(each, 0.1) for each in sets])
     quality = rng.normal(0, 0.1, 5)
-    price = 0.17 + rng.normal(0, 0.025, 5) + 0.08 * quality
+    cost = rng.normal(0, 0.025, 5)
+    price = 0.17 + cost + 0.08 * quality
     shares = np.zeros((3, 5, len(sets)))
     for k, members in enumerate(sets):
         beta, tastes = LOGITS.get(members, LOGITS[None])
         utility = beta * price + quality + rng.normal(0, 0.05, (3, 5))
         shares[:, :, k] = np.isin(FULL, members) * np.exp(utility) * tastes
     shares /= shares.sum(axis=1, keepdims=True)
-    return Design(shares, rng.dirichlet(60 * weights / weights.sum()))
+    products = pd.DataFrame({"choice": FULL, "price": price, "cost": cost})
+    return Design(shares, rng.dirichlet(60 * weights / weights.sum()), products)
 
 
 def counted(counts):

@@ -143,7 +143,7 @@ def test_one_failed_start_never_ends_a_fit(monkeypatch, module, options):
 
 @pytest.mark.parametrize(
     ("alternatives", "sets", "join", "households"),
-    [(10, 6, 0.4, 20_000), (20, 8, 0.25, 100_000), (32, 3, 0.3, 20_000)],
+    [(10, 6, 0.4, 20_000), (20, 8, 0.25, 100_000), (32, 8, 0.15, 50_000)],
 )
 def test_many_alternatives_are_searched_without_listing_all_sets(
     rng, alternatives, sets, join, households

@@ -10,7 +10,6 @@ import numpy as np
 
 from ..errors import DataError
 from .evidence import Search
-from .least_squares import least_squares
 from .likelihood import maximum_likelihood
 from .model import Mixture, Patterns, Support, starting_mixture
 from .problem import Estimate, Problem
@@ -18,7 +17,7 @@ from .rank import numerical_rank, visible_rank
 from .step_one import free_classes, trimmed
 from .subset import Solver
 from .supports import covering_support
-from .two_step import all_candidates, refit, subset_step
+from .two_step import all_candidates, on_given_sets, refit, subset_step
 from .variance import standard_errors
 
 METHODS = ("evidence", "two-step", "step-1")
@@ -48,7 +47,7 @@ def fit_sets(
     """Estimate m and F on the sets of the starts, by the method's own criterion."""
     rng = settings.rng()
     guesses = [*starts, *(starting_mixture(starts[0].sets, patterns, rng) for _ in range(restarts))]
-    criterion = maximum_likelihood if settings.method == "evidence" else least_squares
+    criterion = maximum_likelihood if settings.method == "evidence" else on_given_sets
     mixture = criterion(patterns, guesses)
     if mixture is None:
         raise DataError("the fit failed from every start; try another seed")

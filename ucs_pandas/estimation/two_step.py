@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .least_squares import least_squares, regression
-from .model import Mixture, Patterns, starting_mixture
+from .model import Mixture, Patterns, free_cells, starting_mixture
 from .step_one import trimmed
 from .subset import Solver
 from .supports import Restrictions
@@ -16,6 +18,18 @@ ALL_CANDIDATES = 255
 # zero shares stands in for a smaller one. A log barrier worth this part of a household's purchase
 # picks a minimum inside, as an interior-point solver does, and vanishes as the sample grows.
 BARRIER = 0.1
+
+
+def _barrier(patterns: Patterns) -> float:
+    return 2 * BARRIER * float(patterns.frequencies @ patterns.frequencies) / patterns.households
+
+
+def on_given_sets(patterns: Patterns, starts: Sequence[Mixture]) -> Mixture | None:
+    """Least squares; with the barrier if the minimum would deny a set or a member that is given."""
+    fit = least_squares(patterns, starts)
+    if fit and fit.table()[free_cells(fit.sets, patterns)].min() * patterns.households < BARRIER:
+        return least_squares(patterns, starts, barrier=_barrier(patterns))
+    return fit
 
 
 def all_candidates(
@@ -30,8 +44,7 @@ def all_candidates(
     probabilities[rows] += 0.9 * first.probabilities
     shares[rows] = 0.99 * first.shares + 0.01 * shares[rows]
     start = Mixture(flat.sets, probabilities, shares)
-    barrier = 2 * BARRIER * float(patterns.frequencies @ patterns.frequencies) / patterns.households
-    return least_squares(patterns, [start], 1e-7, sweeps, barrier) or start
+    return least_squares(patterns, [start], 1e-7, sweeps, _barrier(patterns)) or start
 
 
 def subset_step(

@@ -21,20 +21,35 @@ from .model import (
 def standard_errors(
     mixture: Mixture, patterns: Patterns, least_squares: bool = False
 ) -> tuple[FloatArray, FloatArray]:
-    """Sandwich errors of the probabilities and the shares; NaN where the model is not identified.
+    """The errors of the probabilities and of the shares, in the mixture's shapes."""
+    free = free_cells(mixture.sets, patterns)
+    errors = np.zeros(free.shape)
+    errors[free] = np.sqrt(np.maximum(np.diag(covariance(mixture, patterns, least_squares)), 0.0))
+    return errors[:, -1].copy(), errors[:, :-1].reshape(mixture.shares.shape)
+
+
+def covariance(mixture: Mixture, patterns: Patterns, least_squares: bool = False) -> FloatArray:
+    """Sandwich covariance of the free cells of the table; NaN if the model is not identified."""
+    inside = _off_the_boundary(mixture, patterns.households)
+    return linearised(inside, patterns, least_squares)[1]
+
+
+def linearised(
+    inside: Mixture, patterns: Patterns, least_squares: bool = False
+) -> tuple[FloatArray, FloatArray]:
+    """One scoring step from a mixture with no zeros, and its covariance, for the free cells.
 
     Both estimators solve Σ g(y) (observed(y) - fitted(y)) = 0 over the sequences y, where g is the
     derivative of the fitted probability, divided by that probability for maximum likelihood.
     """
-    inside = _off_the_boundary(mixture, patterns.households)
-    free = free_cells(mixture.sets, patterns)
+    free = free_cells(inside.sets, patterns)
     basis = _sum_to_zero_basis(free, patterns.n_alternatives)
-    sequences = possible_sequences(mixture.sets, patterns)
-    design_effects = _design_effects(sequences, patterns)
+    sequences = possible_sequences(inside.sets, patterns)
+    observed, design_effects = _observed(sequences, patterns)
 
     bread, meat = np.zeros((2, basis.shape[1], basis.shape[1]))
     centre = np.zeros(basis.shape[1])
-    spread, total = centre.copy(), 0.0
+    spread, gap, total = centre.copy(), centre.copy(), 0.0
     for rows in _chunks(len(sequences)):
         fitted = inside.joint(sequences[rows]).sum(axis=1)
         slope = _derivatives(inside, sequences[rows])[:, free.ravel()] @ basis
@@ -44,18 +59,16 @@ def standard_errors(
         meat += (score.T * variance) @ score
         centre += fitted @ score
         spread += variance @ score
+        gap += (observed[rows] - fitted) @ score
         total += variance.sum()
     meat += total * np.outer(centre, centre) - np.outer(centre, spread) - np.outer(spread, centre)
 
-    errors = np.zeros(free.shape)
     scale = np.sqrt(np.diag(bread))
     if len(scale) and np.linalg.cond(bread / np.outer(scale, scale)) > 1e12:
-        errors[free] = np.where(basis.any(axis=1), np.nan, 0.0)
-    elif len(scale):
-        influence = np.linalg.solve(bread, basis.T).T
-        variances = np.sum(influence @ meat * influence, axis=1) / patterns.households
-        errors[free] = np.sqrt(np.maximum(variances, 0.0))
-    return errors[:, -1].copy(), errors[:, :-1].reshape(mixture.shares.shape)
+        moves = basis.any(axis=1)
+        return np.where(moves, np.nan, 0.0), np.where(np.outer(moves, moves), np.nan, 0.0)
+    influence = np.linalg.solve(bread, basis.T).T
+    return influence @ gap, influence @ meat @ influence.T / patterns.households
 
 
 def _chunks(n_rows: int, size: int = 2048) -> Iterator[slice]:
@@ -96,11 +109,12 @@ def _derivatives(mixture: Mixture, sequences: IntArray) -> FloatArray:
     return slopes.reshape(len(sequences), -1)
 
 
-def _design_effects(sequences: IntArray, patterns: Patterns) -> FloatArray:
-    """How much the weights multiply the variance of each sequence's frequency.
+def _observed(sequences: IntArray, patterns: Patterns) -> tuple[FloatArray, FloatArray]:
+    """Each sequence's frequency, and how much the weights multiply the variance of that.
 
     One household's worth of the market's average, which is one, steadies the rare sequences.
     """
+    seen = {tuple(sequence): row for row, sequence in enumerate(patterns.sequences.tolist())}
+    rows = [seen.get(tuple(sequence), -1) for sequence in sequences.tolist()]
     ratios = (patterns.squares + 1) / (patterns.counts + 1)
-    seen = dict(zip(map(tuple, patterns.sequences.tolist()), ratios.tolist(), strict=True))
-    return np.array([seen.get(tuple(sequence), 1.0) for sequence in sequences.tolist()])
+    return np.append(patterns.frequencies, 0.0)[rows], np.append(ratios, 1.0)[rows]

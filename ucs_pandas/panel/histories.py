@@ -20,7 +20,10 @@ from .sample import Sieve, Step
 
 @dataclass(frozen=True)
 class Histories:
-    """A row per household in use. ``choices`` (households, periods) points into ``labels``."""
+    """A row per household in use. ``choices`` (households, periods) points into ``labels``.
+
+    ``calendars`` has each market's periods in the user's terms, if all its households share them.
+    """
 
     layout: Layout
     keys: Keys
@@ -30,6 +33,7 @@ class Histories:
     choices: Codes
     weight: FloatArray | None
     count: FloatArray
+    calendars: list[tuple[Hashable, ...] | None]
     left_out: list[Step]
 
 
@@ -76,9 +80,11 @@ def read_histories(rows: Rows) -> Histories:
     if not len(used):
         raise DataError(f"Every household with {n_periods} purchases has a weight or count of 0.")
     choices, later = np.empty((len(used), n_periods), choice.dtype), np.ones(len(choice), bool)
+    dates = []
     for t in range(n_periods):
         purchase = order[first[used] + t]
         choices[:, t], later[purchase] = choice[purchase], False
+        dates.append(_shared_periods(rows, period, purchase))
     sieve.leave_out(f"purchases after the first {n_periods}", later)
     return Histories(
         layout=layout,
@@ -89,6 +95,9 @@ def read_histories(rows: Rows) -> Histories:
         choices=choices,
         weight=None if weight is None else weight[used],
         count=sieve.stands_for[used],
+        calendars=[
+            None if any(d is None for d in each) else each for each in zip(*dates, strict=True)
+        ],
         left_out=sieve.steps,
     )
 
@@ -124,6 +133,17 @@ def _in_time_order(rows: Rows, occasion: Codes, kept: BoolArray) -> IntArray:
         order = order[np.argsort(occasion)]
         _refuse_repeats(rows, order, np.sort(occasion))
     return order
+
+
+def _shared_periods(rows: Rows, period: Codes, purchases: IntArray) -> list[Hashable | None]:
+    """For each market, the period in which all these purchases were made, if there is one."""
+    if "period" not in rows.columns:
+        return [None] * len(rows.keys)
+    market, example = rows.market[purchases], np.full(len(rows.keys), -1)
+    example[market] = purchases
+    example[market[period[purchases] != period[example][market]]] = -1
+    labels = rows.columns["period"].iloc[example].tolist()
+    return [label if row >= 0 else None for label, row in zip(labels, example, strict=True)]
 
 
 def _numbers(rows: Rows, role: str) -> FloatArray:

@@ -54,6 +54,7 @@ def save(fitted: Fitted, path: str | os.PathLike[str]) -> None:
         "key_names": list(map(encode, histories.keys.names)),
         "labels": list(map(encode, histories.labels)),
         "households": list(map(encode, histories.ids.tolist())),
+        "calendars": list(map(encode, histories.calendars)),
         "left_out": list(map(astuple, histories.left_out)),
         "markets": [
             {
@@ -184,6 +185,7 @@ def _restore(document: dict[str, Any], archive: zipfile.ZipFile) -> Fitted:
         choices=choices,
         weight=array("weight") if "weight" in columns else None,
         count=array("count"),
+        calendars=list(map(decode, document["calendars"])),
         left_out=[Step(*step) for step in document["left_out"]],
     )
     panel = count_patterns(histories)
