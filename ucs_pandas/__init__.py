@@ -22,6 +22,8 @@ from .errors import (
 from .simulate import simulate
 
 if TYPE_CHECKING:
+    from .demand.results import DemandResults
+    from .demand.table import elasticities
     from .results.choice_sets import ChoiceSetResults, load
 
 __version__ = "0.1.0"
@@ -30,16 +32,23 @@ __all__ = [
     "ChoiceSetResults",
     "ChoiceSetWarning",
     "DataError",
+    "DemandResults",
     "IdentificationError",
     "OptionError",
     "SolverError",
     "datasets",
+    "elasticities",
     "load",
     "simulate",
 ]
 
 # These need numba, SciPy and PuLP, which are slow to import, so they load on first use.
-_LAZY = {"ChoiceSetResults": ".results.choice_sets", "load": ".results.choice_sets"}
+_LAZY = {
+    "ChoiceSetResults": ".results.choice_sets",
+    "DemandResults": ".demand.results",
+    "elasticities": ".demand.table",
+    "load": ".results.choice_sets",
+}
 
 
 def __getattr__(name: str) -> Any:

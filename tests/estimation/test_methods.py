@@ -143,13 +143,19 @@ def test_one_failed_start_never_ends_a_fit(monkeypatch, module, options):
 
 @pytest.mark.parametrize(
     ("alternatives", "sets", "join", "households"),
-    [(10, 6, 0.4, 20_000), (20, 8, 0.25, 100_000), (32, 8, 0.15, 50_000)],
+    [(10, 6, 0.4, 20_000), (20, 8, 0.25, 100_000)],
 )
 def test_many_alternatives_are_searched_without_listing_all_sets(
     rng, alternatives, sets, join, households
 ):
     design = random_design(rng, alternatives=alternatives, sets=sets, join=join)
     fit = sample(design, households, rng).choicesets.fit(**COUNTED)
+    assert found_sets(fit) == [set(design.sets)]
+
+
+def test_the_most_alternatives_that_are_allowed_can_be_fitted(rng):
+    design = steady(np.kron(np.eye(8), [[0.1], [0.2], [0.3], [0.4]]), np.full(8, 1 / 8))
+    fit = sample(design, 4000, rng).choicesets.fit(**COUNTED)
     assert found_sets(fit) == [set(design.sets)]
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any, TypedDict
 
 import pandas as pd
@@ -50,6 +50,13 @@ def whole_number(value: object, option: str, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise OptionError(f"{option} must be a whole number of {least} or more, not {value!r}.")
     return int(value)
+
+
+def level_of(level: object) -> float:
+    """The value of the option that sets the coverage of intervals."""
+    if not (isinstance(level, Real) and 0 < float(level) < 1):
+        raise OptionError(f"level must be between 0 and 1, such as 0.95, not {level!r}.")
+    return float(level)
 
 
 def refuse_unknown(options: Mapping[str, object], others: Iterable[str] = ()) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -41,49 +41,54 @@ def _matched(
     return values
 
 
-def _draws(
-    problems: list[Problem],
-    households: list[Households],
-    mixtures: list[Mixture] | None,
-    settings: Settings,
-    seeds: list[tuple[int, int]],
-) -> list[list[Mixture | None]]:
-    """For each seed, every market's estimate on a new sample: of the same sets, if given."""
-    found: list[list[Mixture | None]] = []
-    for seed in seeds:
-        rng = np.random.default_rng(seed)
-        samples = [each.resample(rng) for each in households]
-        if mixtures is not None:
-            pairs = zip(mixtures, samples, strict=True)
-            found.append([refit_sample(mixture, sample, settings) for mixture, sample in pairs])
-        else:
-            again = [replace(p, patterns=s) for p, s in zip(problems, samples, strict=True)]
-            outcomes = estimate_markets(again, settings, Runner())
-            found.append([e.mixture if isinstance(e, Estimate) else None for e in outcomes])
-    return found
+@dataclass(frozen=True)
+class Resampler:
+    """The estimated markets, to be drawn and fitted again: on the sets of ``mixtures``, if any."""
+
+    problems: list[Problem]
+    households: list[Households]
+    mixtures: list[Mixture] | None
+    settings: Settings
+
+    @classmethod
+    def of(cls, fitted: Fitted, reselect: bool) -> Resampler:
+        posed = pose_problems(fitted.panel, fitted.stated)
+        return cls(
+            [p for j in fitted.estimates if isinstance(p := posed[j], Problem)],
+            [fitted.panel.households(j) for j in fitted.estimates],
+            None if reselect else [estimate.mixture for estimate in fitted.estimates.values()],
+            # The built-in solver finds the same optimum without starting a process for every draw.
+            replace(fitted.settings, solver=Solver("builtin")),
+        )
+
+    def draw(self, rng: np.random.Generator) -> tuple[list[Patterns], list[Mixture | None]]:
+        """A new sample of every market, and its estimate if it has one."""
+        samples = [each.resample(rng) for each in self.households]
+        if self.mixtures is not None:
+            pairs = zip(self.mixtures, samples, strict=True)
+            return samples, [refit_sample(old, sample, self.settings) for old, sample in pairs]
+        again = [replace(p, patterns=s) for p, s in zip(self.problems, samples, strict=True)]
+        outcomes = estimate_markets(again, self.settings, Runner())
+        return samples, [e.mixture if isinstance(e, Estimate) else None for e in outcomes]
+
+
+def _draws(resampler: Resampler, seeds: list[tuple[int, int]]) -> list[list[Mixture | None]]:
+    return [resampler.draw(np.random.default_rng(seed))[1] for seed in seeds]
+
+
+def batches(n: int, seed: int) -> list[list[tuple[int, int]]]:
+    """A seed for each draw, so that none depends on the number of jobs, grouped into tasks."""
+    seeds = [(seed, draw) for draw in range(n)]
+    return [seeds[first : first + DRAWS_PER_TASK] for first in range(0, n, DRAWS_PER_TASK)]
 
 
 def bootstrap(
     fitted: Fitted, n: int, reselect: bool, level: float, seed: int, runner: Runner
 ) -> pd.DataFrame:
     """Resample each market's households; report the draws' spread and percentiles."""
-    posed = pose_problems(fitted.panel, fitted.stated)
-    problems = [p for j in fitted.estimates if isinstance(p := posed[j], Problem)]
-    households = [fitted.panel.households(j) for j in fitted.estimates]
+    resampler = Resampler.of(fitted, reselect)
     mixtures = [estimate.mixture for estimate in fitted.estimates.values()]
-    # The built-in solver finds the same optimum without starting a process for every draw.
-    settings = replace(fitted.settings, solver=Solver("builtin"))
-    seeds = [(seed, draw) for draw in range(n)]
-    tasks = [
-        (
-            problems,
-            households,
-            None if reselect else mixtures,
-            settings,
-            seeds[first : first + DRAWS_PER_TASK],
-        )
-        for first in range(0, n, DRAWS_PER_TASK)
-    ]
+    tasks = [(resampler, seeds) for seeds in batches(n, seed)]
     draws = [draw for batch in runner.map(_draws, tasks, "Bootstrap") for draw in batch]
     if failed := sum(mixture is None for draw in draws for mixture in draw):
         warn(f"{failed:,} of {n * len(mixtures):,} bootstrap fits failed, and were left out.")

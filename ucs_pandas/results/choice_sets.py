@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import os
-from numbers import Real
+from collections.abc import Hashable, Iterable
 from statistics import NormalDist
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import pandas as pd
 
-from ..errors import OptionError
 from ..panel.groups import Source
-from ..panel.options import whole_number
+from ..panel.options import level_of, whole_number
 from ..parallel import Progress, Runner
 from . import bootstrap, saving
 from .aggregates import aggregate
@@ -18,6 +18,11 @@ from .fitted import Fitted
 from .membership import membership
 from .report import Summary
 from .summary import summarise
+
+if TYPE_CHECKING:
+    from ..demand.results import DemandResults
+
+Columns: TypeAlias = Hashable | Iterable[Hashable]
 
 
 class ChoiceSetResults:
@@ -107,7 +112,7 @@ class ChoiceSetResults:
             ``estimate``, ``std_error``, ``conf_low`` and ``conf_high``.
         """
         frame = self._frame("parameter_frame")
-        margin = NormalDist().inv_cdf((1 + _level(level)) / 2) * frame["std_error"]
+        margin = NormalDist().inv_cdf((1 + level_of(level)) / 2) * frame["std_error"]
         return frame.assign(
             conf_low=(frame["estimate"] - margin).clip(lower=0),
             conf_high=(frame["estimate"] + margin).clip(upper=1),
@@ -140,7 +145,7 @@ class ChoiceSetResults:
         """
         n, seed = whole_number(n, "n", 2), whole_number(seed, "seed", 0)
         runner = Runner(n_jobs, progress)
-        return bootstrap.bootstrap(self._fitted, n, reselect, _level(level), seed, runner)
+        return bootstrap.bootstrap(self._fitted, n, reselect, level_of(level), seed, runner)
 
     def goodness_of_fit(
         self, n: int = 200, *, seed: int = 0, n_jobs: int = 1, progress: Progress = "auto"
@@ -198,6 +203,100 @@ class ChoiceSetResults:
         """
         return aggregate(self._fitted, "choice_set", by_market)
 
+    def demand_frame(
+        self,
+        products: pd.DataFrame,
+        *,
+        instruments: Columns,
+        base: Hashable | None = None,
+        controls: Columns = None,
+    ) -> pd.DataFrame:
+        """The rows of the logit, for a regression of your own. The options are those of ``logit``.
+
+        Returns
+        -------
+        DataFrame
+            A row for each ``choice_set``, ``period`` and ``choice`` but the ``base``:
+            ``log_share_ratio``, ``price_diff``, the instruments as differences from the base's,
+            the controls (as differences if they vary between alternatives), ``weight`` (the
+            precision of the log ratio), ``market_id`` and ``cell_id`` (market and period).
+            A row with a share of zero is left out, with a warning.
+
+        Examples
+        --------
+        This is the regression of ``logit(correction=None)``. A control that varies between
+        alternatives goes in without ``C(choice):``, and a name with spaces in backticks.
+
+        >>> from linearmodels import IVGMM
+        >>> fit = ucs.datasets.cereal().groupby("market").choicesets.fit()
+        >>> products = ucs.datasets.cereal_products()
+        >>> options = {"instruments": ["rival_ounces", "neighbour_price"], "controls": ["income"]}
+        >>> rows = fit.demand_frame(products, **options).query("choice_set == '{CTL, GM, K, O}'")
+        >>> formula = (
+        ...     "log_share_ratio ~ 0 + C(choice) + C(choice):income"
+        ...     " + [price_diff ~ C(choice):rival_ounces + C(choice):neighbour_price]"
+        ... )
+        >>> model = IVGMM.from_formula(
+        ...     formula, rows, weight_type="clustered", clusters=rows["cell_id"]
+        ... ).fit(cov_type="clustered", clusters=rows["market_id"])
+        >>> ours = fit.logit(products, correction=None, **options).models["{CTL, GM, K, O}"]
+        >>> bool(abs(model.params["price_diff"] - ours.params["price_diff"]) < 1e-8)
+        True
+        """
+        from ..demand.stages import frame_of
+
+        return frame_of(self._fitted, products, instruments, controls, base)
+
+    def logit(
+        self,
+        products: pd.DataFrame,
+        *,
+        instruments: Columns,
+        base: Hashable | None = None,
+        controls: Columns = None,
+        estimator: Literal["gmm", "paper", "2sls", "ols"] = "gmm",
+        correction: Literal["auto"] | None = "auto",
+        choice_sets: Iterable[Any] | None = None,
+        min_markets: int = 10,
+        fill: Literal["pooled", "zero"] | float = "pooled",
+    ) -> DemandResults:
+        """Estimate a price coefficient β for each common set, beside the naive logit's.
+
+        Parameters
+        ----------
+        products : DataFrame
+            A row for each market and alternative: the group keys, ``choice``, ``price`` and the
+            columns named below. It may have a ``period`` too, in the purchases' own terms, if all
+            households of a market made their purchases in the same periods.
+        instruments : column or list of columns
+            They move prices and not unobserved quality, and differ between alternatives.
+        base : label, optional
+            The alternative that others are compared with. By default, and in a set that lacks
+            it, the one that is in the most sets.
+        controls : column or list of columns, optional
+            One that describes the market, such as income, gets an effect for each alternative.
+            One that differs between alternatives, such as size, gets a single coefficient.
+        estimator : {"gmm", "paper", "2sls", "ols"}, default "gmm"
+            Errors are clustered by market. "paper" is the paper's GMM: it clusters them by market
+            and period, which makes them too small, and has no correction.
+        correction : {"auto", None}, default "auto"
+            "auto" removes the bias that comes from estimating the shares, weights each market by
+            its precision, and takes errors from a jackknife. None treats the shares as exact.
+        choice_sets : list, optional
+            The sets that get their own β, by name or as collections of labels.
+        min_markets : int, default 10
+            If none are named, those that are in this many markets.
+        fill : {"pooled", "zero"} or number, default "pooled"
+            The β of the other sets: that of one regression over all sets, zero as in the paper,
+            or your own.
+        """
+        from ..demand.stages import logit_of
+
+        columns = products, instruments, controls, base
+        return logit_of(
+            self._fitted, *columns, estimator, correction, choice_sets, min_markets, fill
+        )
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to one file, for ``ucs.load``, replacing any file that is there.
 
@@ -211,12 +310,6 @@ class ChoiceSetResults:
             f"<ChoiceSetResults: {len(fitted.estimates):,} of {len(fitted.outcomes):,} markets, "
             f"method {fitted.settings.method!r}. See .summary(), .sets and .shares>"
         )
-
-
-def _level(level: object) -> float:
-    if not (isinstance(level, Real) and 0 < float(level) < 1):
-        raise OptionError(f"level must be between 0 and 1, such as 0.95, not {level!r}.")
-    return float(level)
 
 
 def load(path: str | os.PathLike[str]) -> ChoiceSetResults:

@@ -30,6 +30,17 @@ def _looks_sorted(patterns: Patterns) -> bool:
 
 def notes(fitted: Fitted) -> Iterator[str]:
     """Each note that applies."""
+    yield from doubts(fitted)
+    selected = (each for j, each in fitted.estimates.items() if fitted.stated[j].sets is None)
+    if any(len(each.mixture.sets) > 1 for each in selected):
+        yield (
+            "Standard errors take the sets as given. A household that strongly prefers one "
+            "alternative looks like one that considers no other."
+        )
+
+
+def doubts(fitted: Fitted) -> Iterator[str]:
+    """The notes on what is amiss in this fit."""
     panel, estimates = fitted.panel, fitted.estimates
 
     def where(markets: list[int]) -> str:
@@ -97,10 +108,4 @@ def notes(fitted: Fitted) -> Iterator[str]:
         yield (
             f"The sets are not identified{where(blurred)}: other probabilities and shares fit "
             "equally well. Use the default method, which picks identified sets only."
-        )
-
-    if any(len(each.mixture.sets) > 1 for each in selected.values()):
-        yield (
-            "Standard errors take the sets as given. A household that strongly prefers one "
-            "alternative looks like one that considers no other."
         )

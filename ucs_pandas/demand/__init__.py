@@ -1,0 +1,1 @@
+"""Internal: from a fit and its products to logit coefficients and counterfactuals."""

@@ -1,0 +1,107 @@
+"""The roles of the columns of ``products``, and the order in which alternatives serve as a base."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, OptionError, listing
+from ..estimation.model import members_of
+from ..panel.labels import folded, plain
+from ..results.fitted import Fitted
+from .products import Products, read_products
+
+FRAME_COLUMNS = (
+    *("choice_set", "period", "choice", "base", "log_share_ratio", "price_diff"),
+    *("weight", "market_id", "cell_id"),
+)
+
+
+@dataclass(frozen=True)
+class Specification:
+    """``products`` has the price, then the instruments, then the controls.
+
+    A control that ``varies`` between the alternatives of a market enters as a difference, like the
+    price. A set's base is its first member in ``bases``, which holds positions in ``labels``.
+    """
+
+    products: Products
+    instruments: list[Hashable]
+    controls: list[Hashable]
+    varies: list[bool]
+    labels: list[Hashable]
+    bases: list[int]
+
+
+def _names(value: Any, option: str) -> list[Hashable]:
+    if value is None:
+        return []
+    names = [value] if isinstance(value, str) or not isinstance(value, Iterable) else list(value)
+    data = isinstance(value, pd.Series | pd.DataFrame)
+    if data or not all(isinstance(name, Hashable) for name in names):
+        raise OptionError(f"{option} must be the names of columns of products.")
+    return names
+
+
+def label_code(fitted: Fitted, label: Any, option: str) -> int:
+    """The position of a label that an option names."""
+    fold = folded if fitted.panel.histories.layout.merge_labels else plain
+    for code, each in enumerate(fitted.panel.labels):
+        if isinstance(label, Hashable) and fold(each) == fold(label):
+            return code
+    raise OptionError(
+        f"{option} names {label!r}, which is not an alternative. "
+        f"They are {listing(map(repr, fitted.panel.labels), 32)}."
+    )
+
+
+def label_codes(fitted: Fitted, labels: Any, option: str) -> list[int]:
+    """The same for an option that takes one label, several, or None."""
+    if labels is None:
+        return []
+    one = isinstance(labels, str) or not isinstance(labels, Iterable)
+    if one or isinstance(labels, tuple) and labels in fitted.panel.labels:
+        labels = [labels]
+    return [label_code(fitted, label, option) for label in labels]
+
+
+def specify(
+    fitted: Fitted, products: pd.DataFrame, instruments: Any, controls: Any, base: Hashable | None
+) -> Specification:
+    """Check the columns and the base."""
+    instruments, controls = _names(instruments, "instruments"), _names(controls, "controls")
+    if not instruments:
+        raise OptionError("instruments must name at least one column of products.")
+    columns = [*instruments, *controls]
+    fitted.panel.keys.refuse_names(FRAME_COLUMNS)
+    for name in columns:
+        if name == "price":
+            raise DataError(
+                "'price' cannot be its own instrument or a control: it is endogenous. Use cost "
+                "shifters, rivals' characteristics or prices elsewhere; or estimator='ols'."
+            )
+        if columns.count(name) > 1:
+            raise DataError(f"{name!r} is listed twice among the instruments and controls.")
+        if name in (*FRAME_COLUMNS, "constant", *fitted.panel.keys.names):
+            raise DataError(
+                f"The results use the name {name!r} themselves. Copy that column of products "
+                "under another name."
+            )
+    values = read_products(fitted, products, columns)
+    spread = np.max([np.ptp(each, axis=1).max(axis=0) for each in values.values()], axis=0)
+    size = np.max([np.abs(each).max(axis=(0, 1)) for each in values.values()], axis=0)
+    varies = (spread > 1e-10 * size)[1 + len(instruments) :].tolist()
+    in_sets = Counter(
+        int(fitted.panel.markets[j].alternatives[y])
+        for j, estimate in fitted.estimates.items()
+        for mask in estimate.mixture.sets
+        for y in members_of(mask)
+    )
+    first = None if base is None else label_code(fitted, base, "base")
+    bases = sorted(range(len(fitted.panel.labels)), key=lambda y: (y != first, -in_sets[y]))
+    return Specification(values, instruments, controls, varies, fitted.panel.labels, bases)
