@@ -7,10 +7,12 @@ parts:
       - file: restrictions
       - file: uncertainty
       - file: markets
+      - file: demand
       - file: real
   - caption: Reference
     chapters:
       - file: methods
+      - file: demand_methods
       - file: accuracy
       - file: api
       - file: contributing

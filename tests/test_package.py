@@ -13,18 +13,33 @@ def python(script, **options):
     return subprocess.run(command, capture_output=True, text=True, check=True, **options)
 
 
-def test_the_command_prints_the_cereal_summary(cereal_fit, capsys):
+def test_the_command_runs_from_trips_to_elasticities_beside_the_truth(cereal_fit, capsys):
     assert main([]) == 0
     out, err = capsys.readouterr()
     assert out.startswith("Simulated")
     assert str(cereal_fit.summary()) in out
     assert err == ""
+    *_, coefficients, elasticities = out.strip().split("\n\n")
+    assert "{CTL, GM, K, O}     -20.00" in coefficients
+    rows = [line.split() for line in elasticities.splitlines()[3:]]
+    assert [row[0] for row in rows] == ["CTL", "GM", "K", "O", "Q"]
+    for _, truth, mixed, _, mixed_error, naive_error in rows:
+        assert abs(float(mixed) / float(truth) - 1) < 0.25
+        assert float(mixed_error) < float(naive_error)
 
 
 def test_importing_loads_no_heavy_library():
     loaded = python("import sys, ucs_pandas; print(*sys.modules)").stdout.split()
     assert "ucs_pandas.accessor" in loaded
-    assert not {"numba", "scipy", "pulp", "matplotlib", "linearmodels", "joblib"} & set(loaded)
+    assert not {
+        "numba",
+        "scipy",
+        "pulp",
+        "matplotlib",
+        "linearmodels",
+        "statsmodels",
+        "joblib",
+    } & set(loaded)
 
 
 def test_a_fit_is_silent_and_works_where_no_cache_can_be_written(tmp_path):

@@ -42,7 +42,7 @@ __all__ = [
     "simulate",
 ]
 
-# These need numba, SciPy and PuLP, which are slow to import, so they load on first use.
+# These need numba, SciPy or PuLP, which are slow to import, so they load on first use.
 _LAZY = {
     "ChoiceSetResults": ".results.choice_sets",
     "DemandResults": ".demand.results",

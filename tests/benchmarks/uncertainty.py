@@ -48,7 +48,10 @@ def coverage_after_selection(rng):
 
 
 def rejections(rng, households, weighted):
-    design, accessor, data = draw(rng, random_design, households, weighted)
+    bought = 0
+    while bought < 5:  # known sets may not name an alternative that nobody bought
+        design, accessor, data = draw(rng, random_design, households, weighted)
+        bought = accessor.frequencies(**data).filter(like="choice").stack().nunique()
     ranks = accessor.rank_test(**data).set_index("n_sets")["p_value"]
     true, fewer = (ranks.get(len(design.sets) - less, 1.0) for less in (0, 1))
     fit = accessor.fit(sets=design.sets, **data)

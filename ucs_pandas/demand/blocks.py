@@ -91,7 +91,7 @@ def blocks_of(
     codes, n_periods = market.codes, len(products)
     for k, mask in enumerate(mixture.sets):
         others = sorted(members_of(mask), key=lambda y: codes[y])
-        base = min(others, key=lambda y: spec.bases.index(codes[y]))
+        base = min(others, key=lambda y: spec.bases.index(int(codes[y])))
         others.remove(base)
         if not others:
             continue

@@ -60,7 +60,8 @@ def _predict(blocks: list[Block], spec: Specification) -> tuple[FloatArray, Floa
     def triangle(log_variances: FloatArray) -> tuple[FloatArray, float]:
         root = np.linalg.cholesky(noise + np.tensordot(np.exp(log_variances), quality, axes=1))
         whitened = np.linalg.solve(root, table).reshape(-1, table.shape[2])
-        return np.linalg.qr(whitened, mode="r"), np.log(np.diagonal(root, 0, 1, 2)).sum()
+        upper = np.asarray(np.linalg.qr(whitened, mode="r"))
+        return upper, np.log(np.diagonal(root, 0, 1, 2)).sum()
 
     def loss(log_variances: FloatArray) -> float:
         upper, log_determinant = triangle(log_variances)
@@ -95,7 +96,10 @@ def corrected(
 ) -> tuple[list[Block], dict[str, FloatArray]]:
     """The corrected blocks, and the variances of quality in each set that is common enough."""
     points = {market.number: replace(market, patterns=possible(market)) for market in markets}
-    counts = {j: PSEUDO_COUNT * free_cells(m.mixture.sets, m.patterns) for j, m in points.items()}
+    counts = {
+        j: np.where(free_cells(m.mixture.sets, m.patterns), PSEUDO_COUNT, 0.0)
+        for j, m in points.items()
+    }
     for _ in range(1 + ROUNDS):
         points = {j: _expanded(market, counts[j]) for j, market in points.items()}
         blocks = [

@@ -60,7 +60,7 @@ class Design:
 
     @property
     def markets_needed(self) -> int:
-        return int(np.ceil(self.width - 1e-9)) + self.collapsed.shape[1] + 2
+        return int(np.ceil(self.width - 1e-9) + self.collapsed.shape[1] + 2)
 
     def transformed(self, matrices: Sequence[FloatArray]) -> Design:
         """With the rows of each block multiplied by its matrix."""
@@ -104,7 +104,7 @@ def _columns(
     for name, varies, column in zip(spec.controls, spec.varies, values.T[first:], strict=True):
         by_choice = {Term(name, y): effect * column for y, effect in effects.items()}
         exogenous |= {Term(name): column} if varies else by_choice
-    instruments = {}
+    instruments: dict[Term, FloatArray] = {}
     for name, column in zip(spec.instruments, values.T[1:first], strict=True):
         by_choice = {Term(name, y): (choice == y) * column for y in np.unique(choice).tolist()}
         instruments |= {Term(name): column} if pooled else by_choice

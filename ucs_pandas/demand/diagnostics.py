@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 from scipy.optimize import brentq, minimize_scalar
 
-from ..estimation.model import FloatArray
+from ..estimation.model import BoolArray, FloatArray
 from .design import Design
 from .regression import sums_by
 
@@ -44,17 +44,20 @@ def diagnose(design: Design, level: float = 0.95) -> Diagnostics:
     z = np.linalg.qr(collapsed)[0]
     own, slope = (sums_by(design.market, z * each[:, None]) for each in (outcome, scale * price))
 
-    def share(angle: float) -> float:
+    def shares(angles: FloatArray) -> FloatArray:
         """The squared mean of the markets' moments over their mean square.
 
         At the true β it is close to Beta(q / 2, (n - q) / 2), even with few markets.
         """
-        moments = np.cos(angle) * own - np.sin(angle) * slope
-        return float(np.mean(moments @ np.linalg.lstsq(moments, np.ones(len(own)), rcond=None)[0]))
+        moments = np.multiply.outer(np.cos(angles), own) - np.multiply.outer(np.sin(angles), slope)
+        return np.asarray(np.sum(np.linalg.qr(moments)[0].sum(axis=1) ** 2, axis=1) / len(own))
+
+    def share(angle: float) -> float:
+        return float(shares(np.array([angle]))[0])
 
     two_stage = np.arctan(slope.sum(axis=0) @ own.sum(axis=0) / np.sum(slope.sum(axis=0) ** 2))
     grid = np.sort(np.append(np.linspace(-np.pi / 2, np.pi / 2, 361), two_stage))
-    values = np.array([share(angle) for angle in grid])
+    values = shares(grid)
     best = int(np.argmin(values))
     around = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
     least = minimize_scalar(share, bounds=around, options={"xatol": 1e-12})
@@ -72,7 +75,7 @@ def diagnose(design: Design, level: float = 0.95) -> Diagnostics:
 
 
 def _ends(
-    excess: Callable[[float], float], grid: FloatArray, accepted: np.typing.NDArray[np.bool_]
+    excess: Callable[[float], float], grid: FloatArray, accepted: BoolArray
 ) -> tuple[float, float]:
     """The tangents of the first and the last angle that is not rejected."""
     inside = np.flatnonzero(accepted)

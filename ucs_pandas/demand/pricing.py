@@ -14,6 +14,9 @@ from .system import System
 
 OK, NEGATIVE_COST = "ok", "negative cost"
 NOT_A_MAXIMUM, NO_SOLUTION = "second-order condition fails", "no solution"
+# On the way to a new equilibrium: the most that a price may move in one step, in mean prices, and
+# the least change of ownership that is worth trying.
+LONGEST_MOVE, SHORTEST_STEP = 0.5, 1e-3
 
 
 def marginal_profits(system: System, costs: FloatArray, same_firm: BoolArray) -> FloatArray:
@@ -82,11 +85,13 @@ def equilibrium(
             ((1 - part) * old + part * new) / (moved.total().sum(axis=0)[moves] + 1e-12 * size)
         )
 
-    rise = np.zeros(int(moves.sum()))
-    for part in np.linspace(0, 1, 11)[1:] if moves.any() else ():
+    rise, done, step = np.zeros(int(moves.sum())), 0.0, 0.25
+    while done < 1 and moves.any():
+        part = min(done + step, 1.0)
         solution = root(conditions, rise, args=(part,), tol=1e-12)
-        rise = solution.x
-        if not np.abs(solution.fun).max() < 1e-8:
+        if np.abs(solution.fun).max() < 1e-8 and np.abs(solution.x - rise).max() < LONGEST_MOVE:
+            rise, done, step = solution.x, part, min(2 * step, 0.25)
+        elif (step := step / 4) < SHORTEST_STEP:
             return None
     return shifted(rise)
 

@@ -48,7 +48,8 @@ def library_model(design: Design, estimator: str, labels: Sequence[Hashable]) ->
 
 def sums_by(groups: IntArray, rows: FloatArray) -> FloatArray:
     """The sum of the rows of each group, in the order of the groups' numbers."""
-    return pd.DataFrame(rows).groupby(groups).sum().to_numpy()
+    order = np.argsort(groups, kind="stable")
+    return np.add.reduceat(rows[order], np.unique(groups[order], return_index=True)[1])
 
 
 def _inverse_root(gram: FloatArray) -> FloatArray:
@@ -59,7 +60,7 @@ def _inverse_root(gram: FloatArray) -> FloatArray:
 
 
 class Refits:
-    """The same estimate as the library's on any part of the rows, a hundred times faster."""
+    """The same estimate as the library's on any part of the rows, without its overhead."""
 
     def __init__(self, design: Design, estimator: str) -> None:
         regressors = np.column_stack([design.exogenous, design.price])
