@@ -19,6 +19,7 @@ from .errors import (
     OptionError,
     SolverError,
 )
+from .identification import Identification, check_identification
 from .simulate import simulate
 
 if TYPE_CHECKING:
@@ -33,9 +34,11 @@ __all__ = [
     "ChoiceSetWarning",
     "DataError",
     "DemandResults",
+    "Identification",
     "IdentificationError",
     "OptionError",
     "SolverError",
+    "check_identification",
     "datasets",
     "elasticities",
     "load",

@@ -10,7 +10,8 @@ from pandas.api.typing import DataFrameGroupBy
 
 from .panel.counts import build_panel
 from .panel.groups import Source
-from .panel.options import DataOptions, refuse_unknown
+from .panel.kernel import column_names, read_kernel
+from .panel.options import DataOptions, read_periods, read_timing, refuse_unknown, whole_number
 
 if TYPE_CHECKING:
     from .results.choice_sets import ChoiceSetResults
@@ -37,8 +38,9 @@ class ChoiceSetAccessor:
         effective sample size.
     count : column, optional
         How many households this one stands for.
-    periods : int, default 3
+    periods : int or "all", default 3
         Each household's earliest this many purchases are used. Households with fewer are left out.
+        ``"all"`` uses every purchase of every household.
     merge_labels : bool, default True
         Read choices that differ only in letter case, outer spaces or Unicode form as one.
     """
@@ -52,7 +54,8 @@ class ChoiceSetAccessor:
         Returns
         -------
         DataFrame
-            The keys, ``choice_1`` to ``choice_T``, ``households`` and ``frequency``.
+            The keys, ``choice_1`` to ``choice_T``, ``households`` and ``frequency``. A choice
+            is missing after a household's last purchase.
 
         Examples
         --------
@@ -67,7 +70,8 @@ class ChoiceSetAccessor:
         """Test that there are at most one, two, three... sets.
 
         The number of sets is the rank of the table of first against second purchases. This is
-        Kleibergen and Paap's test of that rank; it allows for weights.
+        Kleibergen and Paap's test of that rank; it allows for weights. With five periods or more,
+        few alternatives and many households, it groups purchases, and can see more sets.
 
         Returns
         -------
@@ -82,9 +86,91 @@ class ChoiceSetAccessor:
         >>> (trips.choicesets.rank_test()["p_value"] < 0.01).tolist()
         [True, False]
         """
-        from .results.rank_table import rank_table
+        from .results.market_tests import rank_table
 
         return rank_table(build_panel(self._source, data))
+
+    def one_set_test(
+        self,
+        *,
+        n: int = 200,
+        stationary: bool | None = None,
+        seed: int = 0,
+        n_jobs: int = 1,
+        progress: bool | Literal["auto"] = "auto",
+        **data: Unpack[DataOptions],
+    ) -> pd.DataFrame:
+        """Test that all households have one set, against several, by a likelihood ratio.
+
+        Differences in taste reject it too, and so does habit: a small p-value says that
+        households differ, not that they differ in what they consider.
+
+        Parameters
+        ----------
+        n : int, default 200
+            The number of samples drawn from the null. The smallest p-value is 1 / (n + 1).
+        stationary, seed, n_jobs, progress, **data
+            As in ``fit``.
+
+        Returns
+        -------
+        DataFrame
+            The keys, ``statistic`` and ``p_value``.
+
+        Examples
+        --------
+        >>> trips = ucs.simulate(*ucs.datasets.paper_design(1), households=500)
+        >>> trips.choicesets.one_set_test(n=99)["p_value"].tolist()
+        [0.01]
+        """
+        from .parallel import Runner
+        from .results.market_tests import one_set_table
+
+        refuse_unknown(data, ChoiceSetAccessor.one_set_test.__kwdefaults__ or ())
+        options = whole_number(n, "n", 1), whole_number(seed, "seed", 0), Runner(n_jobs, progress)
+        panel = build_panel(self._source, data, read_timing(data, stationary))
+        return one_set_table(panel, *options)
+
+    def habit_test(
+        self,
+        *,
+        stationary: bool | None = None,
+        n_jobs: int = 1,
+        progress: bool | Literal["auto"] = "auto",
+        **data: Unpack[DataOptions],
+    ) -> pd.DataFrame:
+        """Test that purchases are independent given the set, against a Markov chain with habit.
+
+        It asks whether a purchase repeats the one before more often, or less, than in a random
+        order of the same household's purchases. So neither sets nor tastes can reject it. More
+        periods give it more power.
+
+        Parameters
+        ----------
+        stationary : bool, optional
+            As in ``fit``. Unless true, the repeats that changing shares explain are allowed for.
+        n_jobs, progress, **data
+            As in ``fit``.
+
+        Returns
+        -------
+        DataFrame
+            The keys, ``statistic`` (chi-squared, with one degree of freedom), ``p_value``, and
+            ``excess_repeats`` for each purchase after the first, which habit makes positive.
+
+        Examples
+        --------
+        >>> design = ucs.datasets.paper_design(1)
+        >>> trips = ucs.simulate(*design, households=1000, periods=5, habit=0.3)
+        >>> (trips.choicesets.habit_test(periods=5)["p_value"] < 0.001).tolist()
+        [True]
+        """
+        from .parallel import Runner
+        from .results.market_tests import habit_table
+
+        refuse_unknown(data, ChoiceSetAccessor.habit_test.__kwdefaults__ or ())
+        runner = Runner(n_jobs, progress)
+        return habit_table(build_panel(self._source, data, read_timing(data, stationary)), runner)
 
     def fit(
         self,
@@ -97,6 +183,12 @@ class ChoiceSetAccessor:
         min_size: int | Mapping[Any, int] = 1,
         candidates: Sets | Mapping[Any, Sets] | None = None,
         pooling: str = "partial",
+        stationary: bool | None = None,
+        markov: bool = False,
+        covariates: Labels | None = None,
+        at: pd.DataFrame | Mapping[Any, Any] | Collection[float] | None = None,
+        bandwidth: float | Collection[float] | Mapping[Any, float] | None = None,
+        excluded: Labels | None = None,
         trim: float | Literal["auto"] = 0.01,
         solver: Any = "cbc",
         seed: int = 0,
@@ -111,10 +203,11 @@ class ChoiceSetAccessor:
 
         Parameters
         ----------
-        method : {"evidence", "two-step", "step-1"}
+        method : {"evidence", "two-step", "step-1", "spectral", "exhaustive"}
             The default picks the most probable sets. The others are the paper's estimators.
         max_sets : int, optional
-            The most sets in a market. Three purchases identify no more than it has alternatives.
+            The most sets in a market. By default, as many as are identified, up to 32: with three
+            purchases, as many as there are alternatives.
         sets : list of collections of labels, optional
             The sets, if they are known. Nothing is then selected.
         always : labels, optional
@@ -128,6 +221,21 @@ class ChoiceSetAccessor:
         pooling : {"partial", "common", "none"}
             For the default method: markets learn from each other, share one support, or are
             estimated separately.
+        stationary : bool, optional
+            One F for all periods. By default, only with ``periods="all"``.
+        markov : bool, default False
+            A choice depends on the one before it, in the same way in every period. This needs
+            five periods. ``shares`` is then the first purchase, and ``transitions`` the rest.
+        covariates : column or list of columns, optional
+            Continuous traits of the households. Group by those that are discrete.
+        at : DataFrame, optional
+            The values of the covariates to estimate at, a row for each point. They become keys.
+        bandwidth : number, list or mapping, optional
+            How far from a point a household still counts, in each covariate's own unit: the
+            half-width of an Epanechnikov kernel. By default, Silverman's rule in each group.
+        excluded : key or list of keys, optional
+            Group keys that shift sets but not tastes. Markets that differ only in these share
+            the F of each set.
         trim : float or "auto", default 0.01
             For the paper's methods: smaller shares and probabilities are taken for zero.
             ``"auto"`` is log log n / √n.
@@ -154,7 +262,7 @@ class ChoiceSetAccessor:
         ['{1, 2}', '{1, 3}', '{1, 4}', '{1, 5}', '{1}']
         """
         # Imported here so that importing the package does not load numba, SciPy or PuLP.
-        from .fitting import fit_panel, read_settings
+        from .fitting import fit_panel, read_settings, refuse_for_the_paper
         from .parallel import Runner
 
         refuse_unknown(data, ChoiceSetAccessor.fit.__kwdefaults__ or ())
@@ -168,7 +276,12 @@ class ChoiceSetAccessor:
             "min_size": min_size,
             "candidates": candidates,
         }
-        return fit_panel(build_panel(self._source, data), restrictions, settings, runner)
+        timing, keys = read_timing(data, stationary, markov), column_names(excluded, "excluded")
+        refuse_for_the_paper(method, timing, read_periods(data), keys)
+        panel = build_panel(
+            self._source, data, timing, read_kernel(covariates, at, bandwidth), keys
+        )
+        return fit_panel(panel, restrictions, settings, runner)
 
 
 class _GroupByAccessor:

@@ -11,10 +11,12 @@ from .estimation.markets import estimate_markets
 from .estimation.methods import METHODS, POOLING, TRIM, Settings
 from .estimation.problem import Estimate, Failure
 from .estimation.subset import find_solver
+from .estimation.tally import Timing
 from .panel.counts import Panel
 from .panel.groups import Keys
 from .panel.options import whole_number
-from .panel.restrictions import pose_problems, read_restrictions
+from .panel.problems import pose_problems
+from .panel.restrictions import read_restrictions
 from .parallel import Runner
 from .results.choice_sets import ChoiceSetResults
 from .results.fitted import RESULT_COLUMNS, Fitted
@@ -30,7 +32,7 @@ def read_settings(method: str, pooling: str, trim: object, solver: object, seed:
     if trim != "auto" and not (isinstance(trim, Real) and 0 < float(trim) < 1):
         raise OptionError(f"trim must be 'auto' or a number between 0 and 1, not {trim!r}.")
     if method == "evidence" and trim != TRIM:
-        warn("trim has no effect with method='evidence'. It is for 'two-step' and 'step-1'.")
+        warn("trim has no effect with method='evidence'. It is for the paper's methods.")
     if method != "evidence" and pooling == "common":
         raise OptionError(
             f"pooling='common' needs method='evidence': {method!r} fits each market on its own."
@@ -39,12 +41,23 @@ def read_settings(method: str, pooling: str, trim: object, solver: object, seed:
     return Settings(method, pooling, threshold, find_solver(solver), whole_number(seed, "seed", 0))
 
 
+def refuse_for_the_paper(method: str, timing: Timing, periods: object, excluded: object) -> None:
+    """Raise if one of the paper's estimators is asked for what only the likelihood can do."""
+    asked = {
+        "markov=True": (timing == "markov", "takes purchases to be independent given the set"),
+        "periods='all'": (periods == "all", "needs as many purchases from every household"),
+        "stationary=True": (timing == "steady", "gives each period shares of its own"),
+        "excluded": (excluded, "fits each market on its own"),
+    }
+    for option, (wanted, why) in asked.items():
+        if wanted and method != "evidence":
+            raise OptionError(f"{option} needs method='evidence': {method!r} {why}.")
+
+
 def fit_panel(
     panel: Panel, restrictions: Mapping[str, Any], settings: Settings, runner: Runner
 ) -> ChoiceSetResults:
     """Estimate every market that can be, and say once which cannot."""
-    if panel.histories.layout.periods != 3:
-        raise OptionError("fit() uses each household's first three purchases: periods must be 3.")
     panel.keys.refuse_names(RESULT_COLUMNS)
     stated = read_restrictions(panel, restrictions)
     outcomes = estimate_markets(pose_problems(panel, stated), settings, runner)

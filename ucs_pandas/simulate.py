@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .errors import DataError
+from .errors import DataError, OptionError
 from .estimation.model import FloatArray
 from .panel.options import whole_number
 
@@ -19,6 +20,7 @@ def simulate(
     *,
     households: int,
     periods: int = 3,
+    habit: float = 0.0,
     seed: int = 0,
 ) -> pd.DataFrame:
     """Draw a choice set for each household, and its purchases from that set.
@@ -35,6 +37,8 @@ def simulate(
         How many households to draw.
     periods : int, default 3
         Purchases for each household.
+    habit : float, default 0
+        The chance that a purchase simply repeats the one before, and is not drawn from F.
     seed : int, default 0
         Seeds the draws.
 
@@ -51,6 +55,8 @@ def simulate(
     """
     households = whole_number(households, "households", 1)
     periods = whole_number(periods, "periods", 1)
+    if not (isinstance(habit, Real) and 0 <= habit <= 1):
+        raise OptionError(f"habit must be a probability, not {habit!r}.")
     if isinstance(shares, pd.DataFrame) and isinstance(probabilities, pd.Series):
         probabilities = _in_the_order_of(shares.columns, probabilities)
     table = _distributions(shares, "shares", 2)
@@ -69,6 +75,9 @@ def simulate(
     for column, own in enumerate(table.T):
         rows = np.flatnonzero(sets == column)
         choices[rows] = rng.choice(len(own), size=(len(rows), periods), p=own)
+    for t in range(1, periods if habit else 0):
+        repeats = rng.random(households) < habit
+        choices[repeats, t] = choices[repeats, t - 1]
     return pd.DataFrame(
         {
             "household": np.repeat(np.arange(1, households + 1), periods),

@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 from ucs_pandas.estimation.evidence import Search, normalised
 from ucs_pandas.estimation.laplace import even_prior, integrated_likelihood
 from ucs_pandas.estimation.model import membership_matrix, starting_mixture
-from ucs_pandas.estimation.supports import Restrictions, has_full_rank
+from ucs_pandas.estimation.supports import Restrictions, inseparable
 from ucs_pandas.panel.counts import build_panel
 
 from ..conftest import EASY
@@ -26,8 +26,7 @@ def test_laplace_is_close_to_the_integral_by_simple_monte_carlo(rng):
     design = steady([[0.4, 1.0], [0.6, 0.0]], [0.6, 0.4])
     patterns = patterns_of(sample(design, 150, rng))
     table = starting_mixture((1, 3), patterns).table()
-    data = patterns.cells, patterns.counts, 2
-    laplace = integrated_likelihood(*data, even_prior(table, 1.5, 2.0), table, 1e-8, 1000)
+    laplace = integrated_likelihood(patterns.tally, even_prior(table, 1.5, 2.0), table, 1e-8, 1000)
 
     m, first = rng.beta(2, 2, (400_000, 1)), rng.beta(1.5, 1.5, (400_000, 1, 3))
     both = np.where(patterns.sequences == 0, first, 1 - first).prod(axis=2)
@@ -54,7 +53,7 @@ def test_the_search_finds_the_posterior_that_listing_all_supports_gives(seed):
 @given(st.sets(st.integers(1, 31), min_size=1, max_size=6))
 def test_matching_agrees_with_the_rank_of_random_shares(sets):
     shares = membership_matrix(list(sets), 5) * np.random.default_rng(0).random((len(sets), 5))
-    assert has_full_rank(tuple(sets)) == (np.linalg.matrix_rank(shares) == len(sets))
+    assert (not inseparable(tuple(sets))) == (np.linalg.matrix_rank(shares) == len(sets))
 
 
 @given(st.integers(0, 15), st.integers(1, 4), st.integers(1, 4))

@@ -51,7 +51,7 @@ def test_malformed_data_raise_an_error_that_names_the_cause(north, change, optio
         ({"solver": "gurobi"}, "solver must be"),
         ({"trim": 1.5}, "trim must be"),
         ({"periods": 2}, "periods must be"),
-        ({"periods": 4}, "periods must be 3"),
+        ({"periods": "every"}, "or 'all'"),
         ({"max_sets": 0}, "max_sets must be"),
         ({"min_size": 1.5}, "min_size must be"),
         ({"seed": -1}, "seed must be"),

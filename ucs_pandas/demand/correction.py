@@ -17,7 +17,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import softmax
 
-from ..estimation.likelihood import PSEUDO_COUNT, climb
+from ..estimation.likelihood import PSEUDO_COUNT, ascend
 from ..estimation.model import FloatArray, Mixture, Patterns, free_cells, starting_mixture
 from ..estimation.variance import linearised
 from .blocks import Block, Market, blocks_of
@@ -76,18 +76,15 @@ def _predict(blocks: list[Block], spec: Specification) -> tuple[FloatArray, Floa
 def possible(market: Market) -> Patterns:
     """The market's purchases, without any that none of its sets holds; trimming can leave some."""
     patterns = market.patterns
-    flat = starting_mixture(market.mixture.sets, patterns)
-    rows = flat.joint(patterns.sequences).any(axis=1)
-    kept = patterns.sequences[rows], patterns.counts[rows], patterns.squares[rows]
-    return patterns if rows.all() else Patterns(*kept, patterns.n_alternatives)
+    rows = np.any(patterns.basket[:, None] & ~np.array(market.mixture.sets) == 0, axis=1)
+    return patterns if rows.all() else patterns.take(rows)
 
 
 def _expanded(market: Market, counts: FloatArray) -> Market:
     """The market at the mode of its likelihood, with these counts added to its table."""
     patterns, sets = market.patterns, market.mixture.sets
     table = 0.99 * market.mixture.table() + 0.01 * starting_mixture(sets, patterns).table()
-    data = patterns.cells, patterns.frequencies, patterns.n_alternatives
-    climb(*data, counts / patterns.households, table, 1e-13, 2000)
+    ascend(patterns.tally, counts, table, 1e-13, 2000)
     return replace(market, mixture=Mixture.from_table(sets, table, patterns.n_alternatives))
 
 

@@ -85,9 +85,10 @@ def read_products(fitted: Fitted, products: pd.DataFrame, columns: Sequence[Hash
             )
     if free := named(values[:, 0] <= 0):
         raise DataError(f"The price is zero or negative for {free}. Prices must be positive.")
-    sizes = [layout.periods * len(panel.markets[j].alternatives) for j in fitted.estimates]
+    n_periods = len(_calendar(fitted, next(iter(fitted.estimates)), None))
+    sizes = [n_periods * len(panel.markets[j].alternatives) for j in fitted.estimates]
     parts = np.split(values, np.cumsum(sizes)[:-1])
-    shape = layout.periods, -1, values.shape[1]
+    shape = n_periods, -1, values.shape[1]
     return {j: part.reshape(shape) for j, part in zip(fitted.estimates, parts, strict=True)}
 
 
@@ -95,7 +96,13 @@ def _calendar(fitted: Fitted, market: int, column: Hashable | None) -> Sequence[
     """The period of each purchase as ``products`` has it, or None if that has no periods."""
     histories = fitted.panel.histories
     if column is None:
-        return [None] * histories.layout.periods
+        return [None] * fitted.panel.markets[market].patterns.n_blocks
+    if histories.layout.timing == "steady":
+        raise DataError(
+            f"products has the column {column!r}, but a stationary fit has the same shares in "
+            "every period. Average the prices over time and drop that column, or fit with "
+            "stationary=False."
+        )
     calendar = histories.calendars[market]
     if calendar is None:
         raise DataError(

@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..errors import DataError, OptionError, listing
 from ..estimation.model import members_of
+from ..panel.kernel import column_names
 from ..panel.labels import folded, plain
 from ..results.fitted import Fitted
 from .products import Products, read_products
@@ -38,14 +39,30 @@ class Specification:
     bases: list[int]
 
 
-def _names(value: Any, option: str) -> list[Hashable]:
-    if value is None:
-        return []
-    names = [value] if isinstance(value, str) or not isinstance(value, Iterable) else list(value)
-    data = isinstance(value, pd.Series | pd.DataFrame)
-    if data or not all(isinstance(name, Hashable) for name in names):
-        raise OptionError(f"{option} must be the names of columns of products.")
-    return names
+def _refuse_unsuitable(fitted: Fitted) -> None:
+    """Raise if the fit's shares are not those of separate markets with a logit each."""
+    histories = fitted.panel.histories
+    layout, smoothing = histories.layout, histories.smoothing
+    if fitted.markov:
+        raise OptionError(
+            "A Markov fit has no logit: with habit, shares depend on past purchases as well as on "
+            "prices. Fit without markov=True."
+        )
+    if layout.excluded:
+        raise OptionError(
+            "A fit with excluded keys has no logit: its markets share their F, so shares cannot "
+            "respond to each one's prices. Fit without excluded."
+        )
+    if smoothing and smoothing.n_points > 1:
+        raise OptionError(
+            "A fit at several points has no logit: the points share their households and prices, "
+            "and would count as separate markets. Fit at one point at a time."
+        )
+    if layout.timing == "free" and np.ptp(histories.lengths):
+        raise OptionError(
+            "A ragged panel with stationary=False has no logit: its later periods have ever fewer "
+            "households. Leave stationary out, or give periods a number."
+        )
 
 
 def label_code(fitted: Fitted, label: Any, option: str) -> int:
@@ -74,7 +91,9 @@ def specify(
     fitted: Fitted, products: pd.DataFrame, instruments: Any, controls: Any, base: Hashable | None
 ) -> Specification:
     """Check the columns and the base."""
-    instruments, controls = _names(instruments, "instruments"), _names(controls, "controls")
+    _refuse_unsuitable(fitted)
+    instruments = list(column_names(instruments, "instruments"))
+    controls = list(column_names(controls, "controls"))
     if not instruments:
         raise OptionError("instruments must name at least one column of products.")
     columns = [*instruments, *controls]

@@ -45,6 +45,8 @@ def learn_beliefs(
 
     The spread of the estimates includes their noise, so the priors err on the wide side.
     """
+    if problems[0].patterns.timing == "markov":  # transitions have no one vector of shares to lend
+        return [each.belief for each in pooled]
     own = [_moments(*each) for each in zip(problems, searches, pooled, strict=True)]
     totals: dict[int, FloatArray] = {}
     for moments in own:

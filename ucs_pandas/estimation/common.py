@@ -16,7 +16,7 @@ from ..parallel import Runner
 from .evidence import REPORT_DEPTH, Search, normalised
 from .model import Support
 from .pooling import MOST_SHARED
-from .priors import log_size_priors
+from .priors import log_size_prior
 from .problem import Problem
 from .supports import Restrictions, neighbours
 
@@ -36,7 +36,6 @@ def common_support(
     everything = reduce(or_, (problem.menu for problem in problems))
     width = everything.bit_length()
     rules = Restrictions(width, max(problem.restrictions.max_sets for problem in problems))
-    size_priors = log_size_priors(rules)
     votes: Counter[Support] = Counter()
     for problem, own in zip(problems, scores, strict=True):
         for support in sorted(own, key=lambda each: -own[each])[:3]:
@@ -52,7 +51,9 @@ def common_support(
         results = runner.map(_evidence, list(zip(searches, seen, strict=True)), "One support")
         searches = [search for search, _ in results]
         for row, support in enumerate(waiting):
-            totals[support] = size_priors[len(support)] + sum(each[row] for _, each in results)
+            totals[support] = log_size_prior(rules, len(support)) + sum(
+                each[row] for _, each in results
+            )
         best = max(totals, key=totals.__getitem__)
         if totals[best] == -math.inf:
             raise IdentificationError(

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
-from .model import Mixture, Patterns, Support, mask_of, pattern_probabilities
-from .priors import Belief, log_size_priors
-from .scores import Scores
+from .model import Mixture, Patterns, Support, log_probabilities, starting_mixture, sum_by
+from .priors import Belief, log_size_prior
+from .scores import Scores, retimed
 from .supports import Restrictions, neighbours, unexplained
 
 # In log posterior below the best: how far down the search looks at a support's neighbours, and
@@ -19,6 +20,25 @@ REPORT_DEPTH = 9.0
 # How many supports other than the best so far may have their neighbours tried, and be reported.
 DETOURS = 12
 REPORTED = 60
+# Free shares are weighed only while sequences × (periods × alternatives)² stays below this. Steady
+# shares are a safe stand-in: drift makes households look more alike, which adds no false set.
+AFFORDABLE = 2e7
+
+
+def _views(patterns: Patterns) -> list[Patterns]:
+    if patterns.timing != "free":
+        return [patterns]
+    cost = len(patterns.counts) * (patterns.n_periods * patterns.n_alternatives) ** 2
+    both = [replace(patterns, timing="steady"), patterns]
+    return both if patterns.n_periods == 3 or cost < AFFORDABLE else both[:1]
+
+
+def common_baskets(patterns: Patterns, most: int) -> dict[int, float]:
+    """The baskets with the most purchases, and their part. In a long panel they are the sets."""
+    baskets, which = np.unique(patterns.basket, return_inverse=True)
+    purchases = sum_by(which, patterns.counts * patterns.lengths)
+    order = np.argsort(-purchases, kind="stable")[:most]
+    return dict(zip(baskets[order].tolist(), purchases[order] / purchases.sum(), strict=True))
 
 
 class Search:
@@ -27,18 +47,22 @@ class Search:
     def __init__(self, patterns: Patterns, restrictions: Restrictions) -> None:
         self.patterns, self.restrictions = patterns, restrictions
         self.belief = Belief()
-        self.size_priors = log_size_priors(restrictions)
-        self.views = [Scores(patterns, steady) for steady in (True, False)]
+        self.views = list(map(Scores, _views(patterns)))
 
     def log_prior(self, support: Support) -> float:
-        return self.size_priors[len(support)] + self.belief.preference(support)
+        return log_size_prior(self.restrictions, len(support)) + self.belief.preference(support)
 
     def allows(self, support: Support) -> bool:
         return (
             0 < len(support) <= self.restrictions.max_sets
             and all(map(self.restrictions.admits, support))
-            and self.views[0].feasible(support)
+            and self._feasible(support)
         )
+
+    def _feasible(self, support: Support) -> bool:
+        """Whether the support is identified and could have produced every purchase."""
+        explains = next(unexplained(support, self.patterns.baskets), 0) == 0
+        return explains and self.restrictions.identifies(support)
 
     def start_from(self, mixture: Mixture) -> None:
         """Score a proposal, after widening its sets until they can explain every purchase."""
@@ -56,6 +80,19 @@ class Search:
         for each in [support] if self.allows(support) else filter(self.allows, smaller):
             for view in self.views:
                 view.from_mixture(each, start)
+
+    def start_from_baskets(self) -> None:
+        """Score the commonest baskets as sets."""
+        appeal = self.views[0].market.tolist()
+        common = common_baskets(self.patterns, self.restrictions.max_sets)
+        sets = {self.restrictions.nearest(b, appeal) for b, part in common.items() if part > 0.03}
+        if sets:
+            self.start_from(starting_mixture(sorted(sets), self.patterns))
+
+    def follow(self, pilot: Search) -> None:
+        """Start where the search of a sample ends."""
+        pilot.run()
+        self.start_from(pilot.modes(pilot.contenders()[0])[0])
 
     def consider(self, supports: Iterable[Support]) -> None:
         """Score supports that were proposed from outside."""
@@ -83,11 +120,11 @@ class Search:
         """Climb under the better view of time, and under the other if it then comes close."""
         first, _ = self._live_views()[0]
         best = self._climb(first)
-        (other,) = (view for view in self.views if view is not first)
-        other.from_mixture(best, first.mode(best))
-        if any(view is other for view, _ in self._live_views()):
-            best = self._climb(other)
-            first.from_mixture(best, other.mode(best))
+        for other in (view for view in self.views if view is not first):
+            other.from_mixture(best, first.mode(best))
+            if any(view is other for view, _ in self._live_views()):
+                best = self._climb(other)
+                first.from_mixture(best, other.mode(best))
 
     def _climb(self, view: Scores) -> Support:
         """Try the neighbours of the best support, and of those close to it; return the best."""
@@ -107,17 +144,22 @@ class Search:
                 return best
             expanded.add(parent)
             ranking[parent] = view.polish(parent) + self.log_prior(parent)
-            for support in neighbours(parent, self.restrictions, self._missed(view.mode(parent))):
+            for support in neighbours(parent, self.restrictions, self._missed(view, parent)):
                 # The best support is the best start, so its neighbours are always scored afresh.
-                if (parent == best or support not in ranking) and view.feasible(support):
+                if (parent == best or support not in ranking) and self._feasible(support):
                     value = view.from_neighbour(support, parent)
                     ranking[support] = value + self.log_prior(support)
 
-    def _missed(self, mixture: Mixture) -> list[int]:
-        """The baskets that the mixture most underpredicts: hints at a set that it lacks."""
-        expected = pattern_probabilities(mixture, self.patterns)
-        excess = (self.patterns.frequencies - expected) / np.sqrt(expected)
-        baskets = [mask_of(row) for row in self.patterns.sequences[np.argsort(-excess)[:10]]]
+    def _missed(self, view: Scores, support: Support) -> list[int]:
+        """Hints at a set that the support lacks: the baskets that it most underpredicts."""
+        if self.restrictions.few:
+            return []
+        if self.patterns.n_periods > 3:
+            baskets = list(common_baskets(self.patterns, len(support) + 10))
+        else:
+            expected = np.exp(log_probabilities(view.mode(support), view.patterns))
+            excess = (self.patterns.frequencies - expected) / np.sqrt(expected)
+            baskets = self.patterns.basket[np.argsort(-excess)[:10]].tolist()
         appeal = self.views[0].market.tolist()
         return [self.restrictions.nearest(basket, appeal) for basket in baskets]
 
@@ -145,17 +187,26 @@ class Search:
     def conclude(self) -> dict[Support, float]:
         """Run, forget all but the contenders, and give their log posteriors without the belief's
         preference for sets, which pooling goes on changing."""
-        self.run()
-        evidence = self.evidence(self.contenders())
+        while True:
+            self.run()
+            view, leader = self._live_views()[0]
+            evidence = self.evidence(self.contenders())
+            # A closer look at the contenders can find a better mode, whose neighbours are untried.
+            ranking = self._ranking(view)
+            if max(ranking.values()) < ranking[leader] + SEARCH_DEPTH:
+                break
         for view in self.views:
             view.keep(list(evidence))
-        return {each: value + self.size_priors[len(each)] for each, value in evidence.items()}
+        return {
+            each: value + log_size_prior(self.restrictions, len(each))
+            for each, value in evidence.items()
+        }
 
     def modes(self, support: Support) -> list[Mixture]:
         """The posterior modes of a scored support, the better view's first."""
         views = [view for view in self.views if support in view.rough]
         views.sort(key=lambda view: -view.rough[support].value)
-        return [view.mode(support) for view in views]
+        return [retimed(view.mode(support), self.patterns) for view in views]
 
 
 def normalised(scores: dict[Support, float]) -> dict[Support, float]:

@@ -7,8 +7,9 @@ import math
 import numpy as np
 
 from .compiled import compiled
-from .likelihood import climb
+from .likelihood import climb, logs_of, scaled_joint
 from .model import FloatArray, IntArray
+from .tally import Tally
 
 
 @compiled
@@ -56,7 +57,12 @@ def inherit(
 
 @compiled
 def _log_volume(
-    cells: IntArray, counts: FloatArray, width: int, prior: FloatArray, table: FloatArray
+    cells: IntArray,
+    times: FloatArray,
+    counts: FloatArray,
+    width: int,
+    prior: FloatArray,
+    table: FloatArray,
 ) -> float:
     """log ∫ exp(-x'Hx / 2) dx, where H is the information of the data plus that of the prior.
 
@@ -64,7 +70,6 @@ def _log_volume(
     The first member of each block of shares, and the first set, are the softmax references.
     """
     n_sets, last = table.shape[0], table.shape[1] - 1
-    repeats = cells.shape[1] * width // last
     column = np.zeros(n_sets * (last + 1), np.int64)
     begin = np.zeros(n_sets + 1, np.int64)
     size = n_sets - 1
@@ -98,24 +103,29 @@ def _log_volume(
                     information[a, b] = strength * covariance
 
     joint, score, place = np.zeros(n_sets), np.zeros(size), np.zeros(size, np.int64)
+    logs, bought, trials = logs_of(table), np.zeros(last), np.zeros(last // width)
     for s in range(cells.shape[0]):
+        scaled_joint(cells, times, s, logs, joint)
         total = 0.0
         for k in range(n_sets):
-            joint[k] = table[k, last]
-            for t in range(cells.shape[1]):
-                joint[k] *= table[k, cells[s, t]]
             total += joint[k]
+        for t in range(cells.shape[1]):
+            bought[cells[s, t]] += times[s, t]
+            trials[cells[s, t] // width] += times[s, t]
         for k in range(1, n_sets):
             score[k - 1], place[k - 1] = joint[k] / total - table[k, last], k - 1
         used = n_sets - 1
         for k in range(n_sets):
             if joint[k] > 0:
                 for a in range(begin[k], begin[k + 1]):
-                    surprise = -repeats * table[k, column[a]]
-                    for t in range(cells.shape[1]):
-                        surprise += cells[s, t] == column[a]
-                    score[used], place[used] = joint[k] / total * surprise, a
-                    used += 1
+                    if trials[column[a] // width] > 0:
+                        surprise = (
+                            bought[column[a]] - trials[column[a] // width] * table[k, column[a]]
+                        )
+                        score[used], place[used] = joint[k] / total * surprise, a
+                        used += 1
+        for t in range(cells.shape[1]):
+            bought[cells[s, t]] = trials[cells[s, t] // width] = 0.0
         for a in range(used):
             weighted = counts[s] * score[a]
             for b in range(a + 1):
@@ -149,20 +159,9 @@ def even_prior(table: FloatArray, share: float, probability: float) -> FloatArra
 
 
 @compiled
-def integrated_likelihood(
-    cells: IntArray,
-    counts: FloatArray,
-    width: int,
-    prior: FloatArray,
-    table: FloatArray,
-    tolerance: float,
-    cycles: int,
-) -> float:
-    """Log likelihood integrated over Dirichlet priors. ``table`` is moved to the posterior mode.
-
-    Minus infinity means that the sets cannot explain the data.
-    """
-    n_sets, last = table.shape[0], table.shape[1] - 1
+def _log_constant(prior: FloatArray, width: int) -> float:
+    """Of the Dirichlet densities."""
+    n_sets, last = prior.shape[0], prior.shape[1] - 1
     constant = everyone = 0.0
     for k in range(n_sets):
         everyone += prior[k, last]
@@ -173,8 +172,19 @@ def integrated_likelihood(
                 if prior[k, c] > 0:
                     strength += prior[k, c]
                     constant -= math.lgamma(prior[k, c])
-            constant += math.lgamma(strength)
-    peak = climb(cells, counts, width, prior, table, tolerance, cycles)
+            constant += math.lgamma(strength) if strength > 0 else 0.0
+    return constant + math.lgamma(everyone)
+
+
+def integrated_likelihood(
+    tally: Tally, prior: FloatArray, table: FloatArray, tolerance: float, cycles: int
+) -> float:
+    """Log likelihood integrated over Dirichlet priors. ``table`` is moved to the posterior mode.
+
+    Minus infinity means that the sets cannot explain the data.
+    """
+    data = tally.cells, tally.times, tally.counts, tally.width
+    peak = climb(*data, prior, table, tolerance, cycles)
     if not peak > -np.inf:
         return -np.inf
-    return peak + constant + math.lgamma(everyone) + _log_volume(cells, counts, width, prior, table)
+    return peak + _log_constant(prior, tally.width) + _log_volume(*data, prior, table)

@@ -164,11 +164,16 @@ def least_squares(
     for start in starts:
         allowed = membership_matrix(start.sets, patterns.n_alternatives).astype(float)
         table = start.table()
-        data = patterns.cells, patterns.frequencies
+        data = patterns.tally.cells, patterns.frequencies
         distance = _descend(*data, allowed, table, tolerance, sweeps, barrier)
         if distance < closest:
             best, closest = Mixture.from_table(start.sets, table, patterns.n_alternatives), distance
     return best
+
+
+def distance(mixture: Mixture, patterns: Patterns) -> float:
+    """The squared distance between the fitted and the observed frequencies."""
+    return float(np.sum((regression(mixture, patterns) @ mixture.probabilities) ** 2))
 
 
 def regression(mixture: Mixture, patterns: Patterns) -> FloatArray:

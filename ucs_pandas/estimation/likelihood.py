@@ -1,8 +1,6 @@
 """The weighted likelihood, and its maximisation by accelerated EM.
 
-The compiled loops work on a table with a row per set: blocks of shares, one block for each
-period (or a single block if shares are the same in all periods), and then the set's probability.
-``cells`` gives each observed choice as a column of that table.
+The compiled loops work on a table and on the arrays of a ``Tally``, which describes both.
 """
 
 from __future__ import annotations
@@ -13,7 +11,16 @@ from collections.abc import Iterable
 import numpy as np
 
 from .compiled import compiled
-from .model import FloatArray, IntArray, Mixture, Patterns, free_cells, pattern_probabilities
+from .model import (
+    FloatArray,
+    IntArray,
+    Mixture,
+    Patterns,
+    free_cells,
+    length_shares,
+    log_probabilities,
+)
+from .tally import SHORT, Tally
 
 # The final fit adds half a household to each set, and half a purchase to each share. Plain maximum
 # likelihood runs to the boundary when sets are much alike, with larger errors and intervals that
@@ -22,10 +29,39 @@ PSEUDO_COUNT = 0.5
 
 
 @compiled
+def logs_of(table: FloatArray) -> FloatArray:
+    logs = np.empty((table.shape[0], table.shape[1]))
+    for k in range(table.shape[0]):
+        for c in range(table.shape[1]):
+            logs[k, c] = math.log(table[k, c]) if table[k, c] > 0 else -np.inf
+    return logs
+
+
+@compiled
+def scaled_joint(
+    cells: IntArray, times: FloatArray, s: int, logs: FloatArray, joint: FloatArray
+) -> float:
+    """Write row s's probability with each set, over the largest; return the log of that."""
+    top = -np.inf
+    for k in range(logs.shape[0]):
+        total = logs[k, logs.shape[1] - 1]
+        for t in range(cells.shape[1]):
+            if times[s, t] > 0:
+                total += times[s, t] * logs[k, cells[s, t]]
+        joint[k] = total
+        top = total if total > top else top
+    for k in range(logs.shape[0]):
+        joint[k] = math.exp(joint[k] - top) if joint[k] > top - 50 else 0.0
+    return top
+
+
+@compiled
 def _em_step(
     cells: IntArray,
+    times: FloatArray,
     counts: FloatArray,
     width: int,
+    short: bool,
     prior: FloatArray,
     table: FloatArray,
     out: FloatArray,
@@ -40,25 +76,30 @@ def _em_step(
             out[k, c] = prior[k, c]
             if evaluate and prior[k, c] > 0:
                 value += prior[k, c] * math.log(table[k, c])
+    logs = table if short else logs_of(table)
     for s in range(cells.shape[0]):
-        total = 0.0
+        total = top = 0.0
+        if short:
+            for k in range(n_sets):
+                product = table[k, last]
+                for t in range(cells.shape[1]):
+                    product *= table[k, cells[s, t]]
+                joint[k] = product
+        else:
+            top = scaled_joint(cells, times, s, logs, joint)
         for k in range(n_sets):
-            product = table[k, last]
-            for t in range(cells.shape[1]):
-                product *= table[k, cells[s, t]]
-            joint[k] = product
-            total += product
+            total += joint[k]
         if not total > 0:
             return -np.inf
         if evaluate:
-            value += counts[s] * math.log(total)
+            value += counts[s] * (math.log(total) + top)
         scale = counts[s] / total
         for k in range(n_sets):
             if joint[k] > 0:
                 households = joint[k] * scale
                 out[k, last] += households
                 for t in range(cells.shape[1]):
-                    out[k, cells[s, t]] += households
+                    out[k, cells[s, t]] += households * times[s, t]
     everyone = 0.0
     for k in range(n_sets):
         everyone += out[k, last]
@@ -76,6 +117,7 @@ def _em_step(
 @compiled
 def climb(
     cells: IntArray,
+    times: FloatArray,
     counts: FloatArray,
     width: int,
     prior: FloatArray,
@@ -93,12 +135,16 @@ def climb(
     jump, settled = np.empty((n_sets, n_columns)), np.empty((n_sets, n_columns))
     # Plain True and False would each compile their own copy of the EM step.
     yes, no = cycles >= 0, cycles < 0
-    value = _em_step(cells, counts, width, prior, table, one, yes)
+    short = cells.shape[1] <= SHORT
+    for s in range(cells.shape[0]):
+        for t in range(cells.shape[1]):
+            short = short and times[s, t] == 1
+    value = _em_step(cells, times, counts, width, short, prior, table, one, yes)
     longest, calm = 4.0, 0
     for _ in range(cycles):
         if value == -np.inf or calm == 3:
             break
-        _em_step(cells, counts, width, prior, one, two, no)
+        _em_step(cells, times, counts, width, short, prior, one, two, no)
         speed = bend = 0.0
         for k in range(n_sets):
             for c in range(n_columns):
@@ -111,13 +157,13 @@ def climb(
                 v = two[k, c] - one[k, c] - r
                 # EM can never leave zero, so a jump must stop short of it.
                 jump[k, c] = max(table[k, c] + 2 * step * r + step * step * v, 0.1 * two[k, c])
-        reached = _em_step(cells, counts, width, prior, jump, settled, no)
+        reached = _em_step(cells, times, counts, width, short, prior, jump, settled, no)
         if reached > -np.inf:
-            reached = _em_step(cells, counts, width, prior, settled, one, yes)
+            reached = _em_step(cells, times, counts, width, short, prior, settled, one, yes)
         best = settled
         if not reached >= value:
             best = two
-            reached = _em_step(cells, counts, width, prior, two, one, yes)
+            reached = _em_step(cells, times, counts, width, short, prior, two, one, yes)
             longest = max(step / 4, 2.0)
         elif step == longest:
             longest *= 4
@@ -129,34 +175,47 @@ def climb(
     return value
 
 
+def ascend(
+    tally: Tally, prior: FloatArray, table: FloatArray, tolerance: float, cycles: int
+) -> float:
+    """``climb``, with the objective and the tolerance taken per household."""
+    n = tally.counts.sum()
+    data = tally.cells, tally.times, tally.counts / n, tally.width
+    return climb(*data, prior / n, table, tolerance, cycles)
+
+
+def converge(tally: Tally, prior: FloatArray, table: FloatArray) -> None:
+    """Climb in place to the very top, where the likelihood is flat while the estimates move."""
+    ascend(tally, prior, table, 0.0, 5000)
+    for _ in range(20):
+        before = table.copy()
+        ascend(tally, prior, table, -1.0, 5)
+        if np.abs(table - before).max() < 1e-12:
+            break
+
+
 def maximum_likelihood(patterns: Patterns, starts: Iterable[Mixture]) -> Mixture | None:
     """The best maximum of the barely penalised likelihood; None if every start fails."""
 
-    def run(sets: tuple[int, ...], table: FloatArray, tolerance: float, cycles: int) -> float:
-        free = free_cells(sets, patterns).astype(np.float64)
+    def prior(sets: tuple[int, ...]) -> FloatArray:
         # With one set the shares are observed, and there is nothing to steady.
-        prior = free * (PSEUDO_COUNT / patterns.households if len(sets) > 1 else 0.0)
-        data = patterns.cells, patterns.frequencies, patterns.n_alternatives
-        return climb(*data, prior, table, tolerance, cycles)
+        return np.where(free_cells(sets, patterns) & (len(sets) > 1), PSEUDO_COUNT, 0.0)
 
     tables = [(start.sets, start.table()) for start in starts]
-    values = np.array([run(sets, table, 1e-11, 500) for sets, table in tables])
+    values = np.array([ascend(patterns.tally, prior(s), table, 1e-11, 500) for s, table in tables])
     if not np.isfinite(values).any():
         return None
     sets, table = tables[int(np.argmax(np.where(np.isfinite(values), values, -np.inf)))]
-    # Near the top the likelihood is flat to rounding while the estimates still move.
-    run(sets, table, 0.0, 5000)
-    run(sets, table, -1.0, 100)
+    converge(patterns.tally, prior(sets), table)
     return Mixture.from_table(sets, table, patterns.n_alternatives)
 
 
 def log_likelihood(mixture: Mixture, patterns: Patterns) -> float:
     """Σ households · log(fitted probability); minus infinity if a purchase is impossible."""
-    with np.errstate(divide="ignore"):
-        return float(patterns.counts @ np.log(pattern_probabilities(mixture, patterns)))
+    return float(patterns.counts @ log_probabilities(mixture, patterns))
 
 
 def deviance(mixture: Mixture, patterns: Patterns) -> float:
     """G²: twice the log likelihood lost against a model that fits every sequence exactly."""
-    saturated = float(patterns.counts @ np.log(patterns.frequencies))
+    saturated = float(patterns.counts @ np.log(patterns.frequencies / length_shares(patterns)))
     return max(2 * (saturated - log_likelihood(mixture, patterns)), 0.0)

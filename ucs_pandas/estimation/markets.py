@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from ..errors import ChoiceSetError
@@ -10,18 +12,27 @@ from ..parallel import Runner
 from .borrowing import learn_beliefs
 from .common import common_support
 from .evidence import Search, normalised
-from .methods import Settings, as_in_the_paper, finish_search, start_search, with_known_sets
+from .methods import (
+    Settings,
+    as_in_the_paper,
+    finish_search,
+    refuse_hopeless,
+    start_search,
+    with_known_sets,
+)
 from .model import Support
 from .pooling import kinds, pool
 from .priors import Belief
 from .problem import Estimate, Failure, Problem
+from .tastes import families, share_tastes
 
 Outcome = TypeVar("Outcome")
 Scores = dict[Support, float]
 POOLING_ROUNDS = 2
 
 
-def _guarded(function: Callable[..., Outcome], *arguments: Any) -> Outcome | Failure:
+def guarded(function: Callable[..., Outcome], *arguments: Any) -> Outcome | Failure:
+    """The function's result for one market, or why it has none."""
     try:
         return function(*arguments)
     except ChoiceSetError as error:
@@ -61,20 +72,40 @@ def _partial_pooling(
     return searches, [each.posterior for each in pooled]
 
 
+def _combine(
+    problems: dict[int, Problem], outcomes: dict[int, Any], settings: Settings, runner: Runner
+) -> None:
+    """Replace the searches among the outcomes by estimates, after pooling them."""
+    common = settings.pooling == "common"
+    pools = defaultdict(list)
+    for j, problem in problems.items():
+        if isinstance(outcomes[j], tuple):
+            pools[0 if common else problem.stratum].append(j)
+    for waiting in pools.values():
+        searches, scores = ([outcomes[j][part] for j in waiting] for part in (0, 1))
+        combine = common_support if common else _partial_pooling
+        searches, posteriors = combine([problems[j] for j in waiting], searches, scores, runner)
+        last = [(finish_search, *pair, settings) for pair in zip(searches, posteriors, strict=True)]
+        outcomes.update(zip(waiting, runner.map(guarded, last, "Refitting"), strict=True))
+
+
 def estimate_markets(
     problems: Sequence[Problem | Failure], settings: Settings, runner: Runner
 ) -> list[Estimate | Failure]:
     """An estimate for each market, or the reason why there is none."""
-    outcomes: dict[int, Any] = dict(enumerate(problems))
-    posed = {j: problem for j, problem in enumerate(problems) if isinstance(problem, Problem)}
+    outcomes: dict[int, Any] = {
+        j: each if isinstance(each, Failure) else guarded(refuse_hopeless, each, settings)
+        for j, each in enumerate(problems)
+    }
+    posed = {j: problem for j, problem in outcomes.items() if isinstance(problem, Problem)}
     pooled = settings.pooling != "none" and len(posed) > 1
     tasks = [(_alone, problem, settings, pooled) for problem in posed.values()]
-    outcomes.update(zip(posed, runner.map(_guarded, tasks, "Markets"), strict=True))
+    outcomes.update(zip(posed, runner.map(guarded, tasks, "Markets"), strict=True))
+    _combine(posed, outcomes, settings, runner)
 
-    if waiting := [j for j in posed if isinstance(outcomes[j], tuple)]:
-        searches, scores = ([outcomes[j][part] for j in waiting] for part in (0, 1))
-        combine = common_support if settings.pooling == "common" else _partial_pooling
-        searches, posteriors = combine([posed[j] for j in waiting], searches, scores, runner)
-        last = [(finish_search, *pair, settings) for pair in zip(searches, posteriors, strict=True)]
-        outcomes.update(zip(waiting, runner.map(_guarded, last, "Refitting"), strict=True))
+    estimated = ((j, each) for j, each in posed.items() if isinstance(outcomes[j], Estimate))
+    for family in (each for each in families(estimated) if len(each) > 1):
+        joint = share_tastes([posed[j] for j in family], [outcomes[j].mixture for j in family])
+        for j, shared in zip(family, joint, strict=True):
+            outcomes[j] = replace(outcomes[j], **shared._asdict())
     return list(outcomes.values())

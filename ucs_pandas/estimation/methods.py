@@ -4,26 +4,38 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..errors import DataError
 from .evidence import Search
+from .exhaustive import best_support, refuse_too_many
 from .likelihood import maximum_likelihood
 from .model import Mixture, Patterns, Support, starting_mixture
 from .problem import Estimate, Problem
-from .rank import numerical_rank, visible_rank
+from .rank import grouped_rank, numerical_rank, visible_rank
+from .spectral import spectral_classes
 from .step_one import free_classes, trimmed
 from .subset import Solver
-from .supports import covering_support
-from .two_step import all_candidates, on_given_sets, refit, subset_step
+from .supports import Restrictions, covering_support
+from .two_step import (
+    all_candidates,
+    extended,
+    on_given_sets,
+    refit,
+    shortened,
+    subset_step,
+    table_length,
+)
 from .variance import standard_errors
 
-METHODS = ("evidence", "two-step", "step-1")
+METHODS = ("evidence", "two-step", "step-1", "spectral", "exhaustive")
 POOLING = ("partial", "common", "none")
 TRIM = 0.01
 NO_SOLVER = "none"
+# The households in the sample that leads the search of a large, long panel.
+PILOT = 3000
 
 
 @dataclass(frozen=True)
@@ -69,35 +81,76 @@ def with_known_sets(problem: Problem, settings: Settings) -> Estimate:
     """Nothing is selected."""
     assert problem.restrictions.known is not None
     start = starting_mixture(problem.restrictions.known, problem.patterns)
-    mixture = fit_sets(problem.patterns, [start], settings, restarts=8)
+    # Many distinct sequences make each start dear, and leave little doubt about the maximum.
+    restarts = 8 if problem.patterns.tally.cells.size < 200_000 else 0
+    mixture = fit_sets(problem.patterns, [start], settings, restarts)
     return _estimate(mixture, problem.patterns, settings, NO_SOLVER)
 
 
+def _most_sets(patterns: Patterns, restrictions: Restrictions, method: str) -> int:
+    """The paper's bound. In a grouped table the numerical rank would allow nearly every set."""
+    plain = patterns.n_periods < 5 and method != "spectral"
+    rank = numerical_rank(patterns) if plain else grouped_rank(patterns).n_sets
+    return min(rank, restrictions.max_sets, restrictions.n_admissible)
+
+
+def refuse_hopeless(problem: Problem, settings: Settings) -> Problem:
+    """Raise, before any market is fitted, if this one would never finish."""
+    patterns, restrictions = problem.patterns, problem.restrictions
+    if settings.method == "exhaustive" and restrictions.known is None:
+        refuse_too_many(restrictions, _most_sets(patterns, restrictions, settings.method))
+    return problem
+
+
 def as_in_the_paper(problem: Problem, settings: Settings) -> Estimate:
-    """The Step-1 or the Step-2 estimator."""
+    """One of the paper's four estimators."""
     patterns, restrictions, n = problem.patterns, problem.restrictions, problem.patterns.households
     trim = math.log(math.log(n)) / math.sqrt(n) if settings.trim is None else settings.trim
-    max_sets = min(numerical_rank(patterns), restrictions.max_sets)
-    first = trimmed(free_classes(patterns, max_sets, settings.rng()), restrictions, trim)
-    if settings.method == "step-1":
+    method, rng = settings.method, settings.rng()
+    _, grouping, depth = grouped_rank(patterns)
+    head = patterns.head(table_length(patterns, depth=depth))
+    max_sets = _most_sets(patterns, restrictions, method)
+    if method == "exhaustive":
+        chosen = best_support(head, restrictions, max_sets, rng)
+        mixture = extended(refit(head, chosen, restrictions, trim), patterns)
+        return _estimate(mixture, patterns, settings, NO_SOLVER)
+
+    classes = None
+    if method == "spectral" or patterns.n_periods >= 5:
+        classes = spectral_classes(patterns, grouping, max_sets, rng)
+    if classes is None or method != "spectral":
+        classes = free_classes(head, max_sets, rng, guess=classes and shortened(classes, head))
+    first = trimmed(classes, restrictions, trim)
+    if method != "two-step":
+        first = extended(first, patterns)
         # Trimmed estimates solve no estimating equation, so they have no standard errors.
         unknown = np.full(len(first.sets), np.nan), np.full(first.shares.shape, np.nan)
         return Estimate(first, *unknown, {first.sets: math.nan}, NO_SOLVER)
-    candidates = all_candidates(patterns, first, restrictions)
-    chosen = subset_step(patterns, candidates, max_sets, settings.solver)
-    mixture = refit(patterns, chosen, restrictions, trim)
+    chosen = subset_step(head, all_candidates(head, first, restrictions), max_sets, settings.solver)
+    mixture = extended(refit(head, chosen, restrictions, trim), patterns)
     return _estimate(mixture, patterns, settings, settings.solver.name)
 
 
 def start_search(problem: Problem, settings: Settings) -> Search:
     """Start the default method from the subset step. The search will mend a rough proposal."""
     patterns, restrictions = problem.patterns, problem.restrictions
-    max_sets = min(visible_rank(patterns) + 1, restrictions.max_sets)
-    classes = free_classes(patterns, max_sets, settings.rng(), starts=4, tolerance=1e-5)
-    candidates = all_candidates(patterns, trimmed(classes, restrictions, TRIM), restrictions, 100)
     search = Search(patterns, restrictions)
-    search.start_from(subset_step(patterns, candidates, max_sets, settings.solver, spare=3))
-    # This second start is always allowed, whatever the proposal is.
+    if len(search.views[0].patterns.tally.counts) > 2 * PILOT and patterns.n_periods > 3:
+        # Most of the climb is done on a sample, where each step is cheap.
+        times = settings.rng().multinomial(PILOT, patterns.frequencies).astype(float)
+        sample = replace(patterns, counts=times, squares=times).take(times > 0)
+        if sample.lengths.max() >= 3:
+            pilot = start_search(replace(problem, patterns=sample), settings)
+            search.follow(pilot)
+    else:
+        three = patterns.head(3)
+        max_sets = min(visible_rank(three) + 1, restrictions.max_sets, three.n_alternatives)
+        classes = free_classes(three, max_sets, settings.rng(), starts=4, tolerance=1e-5)
+        candidates = all_candidates(three, trimmed(classes, restrictions, TRIM), restrictions, 100)
+        search.start_from(subset_step(three, candidates, max_sets, settings.solver, spare=3))
+        if patterns.n_periods > 3:
+            search.start_from_baskets()
+    # This start is always allowed, whatever the proposals are.
     cover = covering_support(restrictions, patterns.baskets)
     assert cover is not None
     search.start_from(starting_mixture(cover, patterns))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -23,10 +24,10 @@ PARSIMONY = 0.6
 DOUBT = 0.1
 
 
-def log_size_priors(restrictions: Restrictions) -> dict[int, float]:
-    """The log prior of a support, by its number of sets. Those of one size are equally likely."""
-    sizes = range(1, min(restrictions.max_sets, restrictions.n_admissible) + 1)
-    return {d: d * math.log(PARSIMONY) - math.log(restrictions.n_supports(d)) for d in sizes}
+@lru_cache(maxsize=1 << 12)
+def log_size_prior(restrictions: Restrictions, n_sets: int) -> float:
+    """The log prior of a support with this many sets. Those of one size are equally likely."""
+    return n_sets * math.log(PARSIMONY) - math.log(restrictions.n_supports(n_sets))
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,16 @@ from .supports import Restrictions
 
 @dataclass(frozen=True)
 class Problem:
-    """One market. ``alternatives`` gives the number that all markets share for each of its own."""
+    """One market. ``alternatives`` gives the number that all markets share for each of its own.
+
+    Markets of one ``family`` share their tastes. Partial pooling stays within a ``stratum``.
+    """
 
     patterns: Patterns
     restrictions: Restrictions
     alternatives: tuple[int, ...]
+    family: int | None = None
+    stratum: int = 0
 
     @cached_property
     def menu(self) -> int:

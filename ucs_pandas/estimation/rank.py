@@ -1,4 +1,4 @@
-"""Kleibergen and Paap's (2006) test of the rank of the table of first against second choices."""
+"""The rank of the table of earlier against later purchases, which is the number of sets."""
 
 from __future__ import annotations
 
@@ -7,7 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
-from .model import FloatArray, Patterns
+from .model import FloatArray, IntArray, Patterns, sum_by
+from .tally import distinct_rows
+
+# A group of purchases may take this many values for an estimator, and for a test.
+LONGEST_SIDE, LONGEST_TESTED = 256, 27
+# A test groups purchases only if the table then has this many households for each cell.
+HOUSEHOLDS_PER_CELL = 25
+NOISE_DRAWS = 16
 
 
 class RankTest(NamedTuple):
@@ -17,40 +24,100 @@ class RankTest(NamedTuple):
     p_value: float
 
 
-def _pairs(patterns: Patterns, values: FloatArray) -> FloatArray:
-    """Sums by first and second choice, without alternatives that nobody made in that period."""
-    table = np.zeros((patterns.n_alternatives, patterns.n_alternatives))
-    np.add.at(table, tuple(patterns.sequences[:, :2].T), values)
-    return table[table.any(axis=1)][:, table.any(axis=0)]
+class Grouping(NamedTuple):
+    """Each sequence's first ``size`` purchases as one number, and its next ``size`` as another."""
+
+    size: int
+    first: IntArray
+    second: IntArray
+
+    @classmethod
+    def of(cls, patterns: Patterns, size: int) -> Grouping:
+        parts = (patterns.sequences[:, start : start + size] for start in (0, size))
+        return cls(size, *(distinct_rows(part)[1] for part in parts))
+
+    def table(self, values: FloatArray) -> FloatArray:
+        rows, columns = int(self.first.max()) + 1, int(self.second.max()) + 1
+        return sum_by(self.first * columns + self.second, values, rows * columns).reshape(rows, -1)
+
+    def steadied(self, patterns: Patterns) -> tuple[FloatArray, FloatArray]:
+        """Standardised, so that one household in a rare row and column cannot pass for a set."""
+        table = self.table(patterns.frequencies)
+        return standardised(table, 1 / np.sqrt(patterns.households * len(table)))
 
 
-def _standardised(table: FloatArray) -> tuple[FloatArray, FloatArray]:
+def standardised(table: FloatArray, floor: float = 0.0) -> tuple[FloatArray, FloatArray]:
     """Frequencies over the root of their margins, so that the noise in every cell is alike."""
-    scale = np.sqrt(np.outer(table.sum(axis=1), table.sum(axis=0)))
+    scale = np.sqrt(np.outer(table.sum(axis=1) + floor, table.sum(axis=0) + floor))
     return table / scale, scale
 
 
 def numerical_rank(patterns: Patterns) -> int:
     """The paper's bound on the number of sets. Noise makes it the number of alternatives."""
-    return int(np.linalg.matrix_rank(_pairs(patterns, patterns.frequencies)))
+    return int(np.linalg.matrix_rank(Grouping.of(patterns, 1).table(patterns.frequencies)))
 
 
 def visible_rank(patterns: Patterns) -> int:
     """A quick guess at the number of sets: the singular values that stand out from the noise."""
-    table, _ = _standardised(_pairs(patterns, patterns.frequencies))
+    table, _ = standardised(Grouping.of(patterns, 1).table(patterns.frequencies))
     # The largest singular value of a Y by Y matrix of noise with variance 1/n is near 2 √(Y/n).
     noise = 2 * np.sqrt(patterns.n_alternatives / patterns.households)
     return max(int(np.sum(np.linalg.svd(table, compute_uv=False) > noise)), 1)
 
 
-def rank_tests(patterns: Patterns) -> list[RankTest]:
-    """A test of each rank below the size of the table."""
-    n, counts = patterns.households, _pairs(patterns, patterns.counts)
-    design_effect = (_pairs(patterns, patterns.squares) + 1) / (counts + 1)
-    table, scale = _standardised(counts / n)
+class Rank(NamedTuple):
+    """The most sets that stand out, the clearest grouping, and the smallest that shows as many."""
+
+    n_sets: int
+    grouping: Grouping
+    depth: int
+
+
+def _standing_out(patterns: Patterns, grouping: Grouping) -> tuple[int, float]:
+    """How many singular values exceed what noise would leave, and the last one's margin."""
+    table, scale = grouping.steadied(patterns)
+    left, values, right = np.linalg.svd(table)
+    # The seed is fixed, because this only evaluates a quantile.
+    noise = np.random.default_rng(0).normal(size=(NOISE_DRAWS, *table.shape))
+    noise = left.T @ (noise * np.sqrt(table / scale / patterns.households)) @ right.T
+    margin = np.inf
+    for rank in range(1, len(values)):
+        largest = np.linalg.norm(noise[:, rank:, rank:], 2, axis=(1, 2))
+        # Rounding is noise too, and cells that are always empty have no other.
+        threshold = largest.mean() + 3 * largest.std() + 1e-10
+        if values[rank] <= threshold:
+            return rank, margin
+        margin = values[rank] / threshold
+    return len(values), margin
+
+
+def grouped_rank(patterns: Patterns) -> Rank:
+    """Of the groupings that the panel allows, as in the proof of the paper's Theorem 1."""
+    found, width = [], patterns.n_alternatives
+    for size in range(1, (patterns.n_periods - 1) // 2 + 1):
+        if size > 1 and (width**size > LONGEST_SIDE or size > width):
+            break
+        grouping = Grouping.of(patterns, size)
+        found.append((*_standing_out(patterns, grouping), -size, grouping))
+    rank, _, _, grouping = max(found)
+    return Rank(rank, grouping, min(each.size for n, _, _, each in found if n == rank))
+
+
+def rank_tests(patterns: Patterns, depth: int) -> list[RankTest]:
+    """Kleibergen and Paap's (2006) test of each rank, grouping up to ``depth`` purchases."""
+    width, size = patterns.n_alternatives, 1
+    for larger in range(2, min(depth, width) + 1):
+        enough = patterns.counts @ (patterns.lengths >= 2 * larger) / HOUSEHOLDS_PER_CELL
+        if width**larger <= LONGEST_TESTED and width ** (2 * larger) <= enough:
+            size = larger
+    patterns = patterns.head(2 * size)
+    grouping = Grouping.of(patterns, size)
+    n, counts = patterns.households, grouping.table(patterns.counts)
+    design_effect = (grouping.table(patterns.squares) + 1) / (counts + 1)
+    table, scale = standardised(counts / n)
     left, values, right = np.linalg.svd(table)
     tests = []
-    for rank in range(1, len(values)):
+    for rank in range(1, min(len(values), 2**width)):
         # Variances come from the null's table, which sparse cells disturb less than the observed
         # one; but a cell that was observed cannot have next to no variance.
         null = (left[:, :rank] * values[:rank]) @ right[:rank]

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .model import FloatArray, IntArray, Mixture, Patterns, possible_sequences, sum_by
+from .tally import ENDED, Timing, distinct_rows
 
 # A group's mean weight is pulled towards the others' as if by this many households.
 STEADYING = 10.0
@@ -22,6 +23,7 @@ class Households:
     weight: FloatArray
     count: FloatArray
     n_alternatives: int
+    timing: Timing
 
     def _patterns(
         self, sequences: IntArray, pattern: IntArray, weight: FloatArray, count: IntArray
@@ -31,9 +33,8 @@ class Households:
             sum_by(pattern, count * weight**2),
         )
         seen = np.flatnonzero(counts)
-        return Patterns.at_effective_size(
-            sequences[seen], counts[seen], squares[seen], self.n_alternatives
-        )
+        kept = sequences[seen], counts[seen], squares[seen]
+        return Patterns(*kept, self.n_alternatives, self.timing).at_effective_size()
 
     def resample(self, rng: np.random.Generator) -> Patterns:
         """As many households again, drawn with replacement; each keeps its weight."""
@@ -66,6 +67,52 @@ class Households:
         self, mixture: Mixture, patterns: Patterns, rng: np.random.Generator
     ) -> Iterator[Patterns]:
         """Endless samples, weighted like this one, from a population that follows the mixture."""
+        short = patterns.n_periods == 3 and patterns.balanced
+        return (self._from_table if short else self._by_purchase)(mixture, patterns, rng)
+
+    def _by_purchase(
+        self, mixture: Mixture, patterns: Patterns, rng: np.random.Generator
+    ) -> Iterator[Patterns]:
+        """Each household keeps its weight and its number of purchases.
+
+        Households that are alike so far are split together, so the work follows the sequences.
+        """
+        lengths = (self.sequences != ENDED).sum(axis=1)[self.pattern]
+        kinds, kind = np.unique(
+            np.column_stack([lengths, self.weight]), axis=0, return_inverse=True
+        )
+        sizes = np.ceil(sum_by(kind, self.count) - 1e-9).astype(np.int64)
+        # One more choice stands for no purchase.
+        shares = np.pad(mixture.shares, [(0, 0), (0, 0), (1, 0)])
+        while True:
+            split = rng.multinomial(sizes, mixture.probabilities)
+            kind, sets = np.nonzero(split)
+            count, choice, steps = split[kind, sets], np.full(len(kind), ENDED), []
+            for t in range(patterns.n_periods):
+                block = choice + 1 if self.timing == "markov" else min(t, shares.shape[1] - 1)
+                ended = kinds[kind, :1] <= t
+                split = rng.multinomial(
+                    count, np.where(ended, np.eye(shares.shape[2])[0], shares[sets, block])
+                )
+                parent, column = np.nonzero(split)
+                kind, sets, count, choice = (
+                    kind[parent],
+                    sets[parent],
+                    split[parent, column],
+                    column - 1,
+                )
+                steps.append((parent, choice))
+            row, columns = np.arange(len(kind)), []
+            for parent, choice in reversed(steps):
+                columns.append(choice[row])
+                row = parent[row]
+            sequences, pattern = distinct_rows(np.column_stack(columns[::-1]))
+            yield self._patterns(sequences, pattern, kinds[kind, 1], count)
+
+    def _from_table(
+        self, mixture: Mixture, patterns: Patterns, rng: np.random.Generator
+    ) -> Iterator[Patterns]:
+        """Over all sequences of three, with weights that may depend on the purchases."""
         sequences = possible_sequences(mixture.sets, patterns)
         typical, own = self._typical_weights(sequences)
         chances = mixture.joint(sequences).sum(axis=1) / typical

@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .laplace import even_prior, inherit, integrated_likelihood
-from .model import FloatArray, IntArray, Mixture, Patterns, Support, starting_mixture, sum_by
+from .model import FloatArray, Mixture, Patterns, Support, free_cells, starting_mixture
 from .priors import DOUBT, MIDDLING_SIZE, PROBABILITY_PRIORS, SHARE_PRIORS, Belief
-from .supports import has_full_rank, unexplained
 
 
 class Scored(NamedTuple):
@@ -23,25 +22,17 @@ class Scored(NamedTuple):
 
 
 class Scores:
-    """Integrated likelihoods under one view of time: shares are steady, or free in each period."""
+    """Integrated likelihoods under one view of time, which is the timing of the patterns."""
 
-    def __init__(self, patterns: Patterns, steady: bool) -> None:
-        self.patterns, self.steady = patterns, steady
-        self.cells: IntArray = patterns.cells
-        self.counts = patterns.counts
-        if steady:
-            # The order of a household's purchases then says nothing, and far fewer rows remain.
-            unordered = np.sort(patterns.sequences, axis=1)
-            self.cells, row = np.unique(unordered, axis=0, return_inverse=True)
-            self.counts = sum_by(row, patterns.counts)
-        self.market = patterns.observed_shares.mean(axis=0) + 1e-4
+    def __init__(self, patterns: Patterns) -> None:
+        self.patterns, self.steady = patterns, patterns.timing == "steady"
+        self.market = patterns.overall_shares + 1e-4
         self.rough: dict[Support, Scored] = {}
         self.fine: dict[Support, float] = {}
 
     def _integrate(self, prior: FloatArray, table: FloatArray, fine: bool = True) -> float:
         effort = (1e-4, 1000) if fine else (3e-3, 60)
-        data = self.cells, self.counts, self.patterns.n_alternatives
-        return integrated_likelihood(*data, prior, table, *effort)
+        return integrated_likelihood(self.patterns.tally, prior, table, *effort)
 
     def _record(self, support: Support, table: FloatArray, fine: bool = False) -> float:
         """Score under one middling prior, which is enough to steer the search."""
@@ -54,14 +45,9 @@ class Scores:
                 self.fine.pop(support, None)
         return self.rough[support].value
 
-    def feasible(self, support: Support) -> bool:
-        """Whether the support is identified and could have produced every purchase."""
-        return next(unexplained(support, self.patterns.baskets), 0) == 0 and has_full_rank(support)
-
     def from_mixture(self, support: Support, start: Mixture) -> float:
         """Score a feasible support, starting from a mixture with the same or similar sets."""
-        shares = start.shares.mean(axis=1, keepdims=True) if self.steady else start.shares
-        table = Mixture(start.sets, start.probabilities, shares).table()
+        table = retimed(start, self.patterns).table()
         return self._record(support, self._inherit(support, start.sets, table), fine=True)
 
     def from_neighbour(self, support: Support, parent: Support) -> float:
@@ -70,7 +56,10 @@ class Scores:
 
     def _inherit(self, support: Support, sets: Sequence[int], table: FloatArray) -> FloatArray:
         masks = np.array(support, dtype=np.int64), np.array(sets, dtype=np.int64)
-        return inherit(*masks, table, self.market, self.patterns.n_alternatives)
+        start = inherit(*masks, table, self.market, self.patterns.n_alternatives)
+        if self.patterns.timing == "markov":
+            start *= free_cells(support, self.patterns)
+        return start
 
     def polish(self, support: Support) -> float:
         """Converge a score, and try a fresh start: the search may have come by a lesser mode."""
@@ -100,7 +89,13 @@ class Scores:
         self.fine = {support: self.fine[support] for support in kept if support in self.fine}
 
     def mode(self, support: Support) -> Mixture:
-        """The posterior mode of a scored support, with shares for every period."""
-        mode = Mixture.from_table(support, self.rough[support].table, self.patterns.n_alternatives)
-        repeats = self.patterns.n_periods if self.steady else 1
-        return Mixture(support, mode.probabilities, np.repeat(mode.shares, repeats, axis=1))
+        """The posterior mode of a scored support."""
+        return Mixture.from_table(support, self.rough[support].table, self.patterns.n_alternatives)
+
+
+def retimed(mixture: Mixture, patterns: Patterns) -> Mixture:
+    """With as many blocks of shares as the patterns need: its own, or else their mean."""
+    if mixture.shares.shape[1] == patterns.n_blocks:
+        return mixture
+    mean = mixture.shares.mean(axis=1, keepdims=True)
+    return Mixture(mixture.sets, mixture.probabilities, mean.repeat(patterns.n_blocks, axis=1))

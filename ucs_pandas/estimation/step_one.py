@@ -16,10 +16,12 @@ def free_classes(
     rng: np.random.Generator,
     starts: int = 10,
     tolerance: float = 1e-9,
+    guess: Mixture | None = None,
 ) -> Mixture:
     """The closest mixture of ``n_classes`` classes, each of which may buy anything."""
     sets = [(1 << patterns.n_alternatives) - 1] * n_classes
     guesses = [starting_mixture(sets, patterns, rng) for _ in range(starts)]
+    guesses += [guess] if guess else []
     rough = least_squares(patterns, guesses, max(tolerance, 1e-5), 1000)
     best = least_squares(patterns, [rough] if rough else [], tolerance)
     if best is None:

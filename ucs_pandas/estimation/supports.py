@@ -6,7 +6,8 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from itertools import combinations
+from itertools import combinations, islice, product
+from itertools import combinations_with_replacement as multisets
 
 from .model import Support, mask_of, members_of
 
@@ -16,7 +17,7 @@ FEW_SETS = 64
 
 @dataclass(frozen=True)
 class Restrictions:
-    """What is known in advance about the sets of one market."""
+    """What is known in advance about the sets of one market, and what its panel can identify."""
 
     n_alternatives: int
     max_sets: int
@@ -24,10 +25,15 @@ class Restrictions:
     min_size: int = 1
     candidates: frozenset[int] | None = None
     known: Support | None = None
+    depth: int = 1
+    ordered: bool = True
 
     @property
     def everything(self) -> int:
         return (1 << self.n_alternatives) - 1
+
+    def identifies(self, support: Support) -> bool:
+        return not inseparable(support, self.depth, self.ordered)
 
     def admits(self, mask: int) -> bool:
         return (
@@ -50,6 +56,11 @@ class Restrictions:
     @cached_property
     def n_admissible(self) -> int:
         return self._n_sets_without(0) if self.candidates is None else len(self.admissible)
+
+    @property
+    def few(self) -> bool:
+        """Whether a search can try every admissible set."""
+        return self.n_admissible <= FEW_SETS or self.candidates is not None
 
     def n_supports(self, n_sets: int) -> int:
         """How many supports of this size hold every alternative, by inclusion and exclusion.
@@ -101,23 +112,40 @@ class Restrictions:
 
 
 @lru_cache(maxsize=1 << 16)
-def has_full_rank(support: Support) -> bool:
-    """Whether shares with this pattern of zeros can be linearly independent.
+def inseparable(support: Support, depth: int = 1, ordered: bool = True) -> Support:
+    """Sets whose distributions over ``depth`` purchases must be linearly dependent, if any are.
 
-    They can exactly when each set can be given a member of its own (a bipartite matching).
+    By Rado's theorem the distributions can be independent exactly when each set can be given a
+    sequence of its own (a bipartite matching). If shares are steady, order does not count.
     """
-    owner: dict[int, int] = {}
+    owner: dict[tuple[int, ...], int] = {}
+    depth = min(depth, max(map(int.bit_count, support), default=1))
 
-    def place(mask: int, seen: set[int]) -> bool:
-        for member in members_of(mask):
-            if member not in seen:
-                seen.add(member)
-                if member not in owner or place(owner[member], seen):
-                    owner[member] = mask
-                    return True
+    def place(mask: int, tried: set[int]) -> bool:
+        tried.add(mask)
+        members = members_of(mask)
+        each = product(members, repeat=depth) if ordered else multisets(members, depth)
+        sequences = list(islice(each, len(support)))
+        for sequence in sorted(sequences, key=owner.__contains__):
+            if sequence not in owner or (
+                owner[sequence] not in tried and place(owner[sequence], tried)
+            ):
+                owner[sequence] = mask
+                return True
         return False
 
-    return all(place(mask, set()) for mask in support)
+    for mask in support:
+        tried: set[int] = set()
+        if not place(mask, tried):
+            return tuple(sorted(tried))
+    return ()
+
+
+def most_sets(n_alternatives: int, depth: int, ordered: bool) -> int:
+    """The most sets that ``depth`` purchases can tell apart."""
+    depth = min(depth, n_alternatives)
+    sequences = n_alternatives**depth if ordered else math.comb(n_alternatives + depth - 1, depth)
+    return int(min(sequences, 2**n_alternatives - 1))
 
 
 def unexplained(support: Sequence[int], baskets: Iterable[int]) -> Iterator[int]:
@@ -141,7 +169,11 @@ def covering_support(restrictions: Restrictions, baskets: Sequence[int]) -> Supp
         if len(support) < restrictions.max_sets:
             for mask in maximal:
                 larger = tuple(sorted((*support, mask)))
-                if not basket & ~mask and has_full_rank(larger) and (found := extend(larger)):
+                if (
+                    not basket & ~mask
+                    and restrictions.identifies(larger)
+                    and (found := extend(larger))
+                ):
                     return found
         return None
 
@@ -153,8 +185,7 @@ def neighbours(support: Support, restrictions: Restrictions, extra: Sequence[int
 
     With too many sets to try them all, a new set is one near the present ones, or in ``extra``.
     """
-    few = restrictions.n_admissible <= FEW_SETS or restrictions.candidates is not None
-    new = restrictions.admissible if few else [*restrictions.near(support), *extra]
+    new = restrictions.admissible if restrictions.few else [*restrictions.near(support), *extra]
     present = set(support)
     moves = [present | {mask} for mask in new]
     for mask in support:

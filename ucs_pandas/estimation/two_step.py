@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from .least_squares import least_squares, regression
-from .model import Mixture, Patterns, free_cells, starting_mixture
+from .model import Mixture, Patterns, free_cells, membership_matrix, starting_mixture
 from .step_one import trimmed
 from .subset import Solver
-from .supports import Restrictions
+from .supports import Restrictions, inseparable
 
 # Up to this many admissible sets (eight alternatives), every one is a candidate.
 ALL_CANDIDATES = 255
@@ -18,6 +18,16 @@ ALL_CANDIDATES = 255
 # zero shares stands in for a smaller one. A log barrier worth this part of a household's purchase
 # picks a minimum inside, as an interior-point solver does, and vanishes as the sample grows.
 BARRIER = 0.1
+# In a table of more purchases or more cells than this, noise swamps the large sets.
+LONGEST_TABLE, LARGEST_TABLE = 7, 4096
+
+
+def table_length(patterns: Patterns, sets: Sequence[int] = (), depth: int = 1) -> int:
+    """How many purchases least squares uses: at least enough for these sets, or this depth."""
+    while inseparable(tuple(sorted(set(sets))), depth):
+        depth += 1
+    fitting = [t for t in range(LONGEST_TABLE + 1) if patterns.n_alternatives**t <= LARGEST_TABLE]
+    return min(max(fitting[-1], 2 * depth + 1), patterns.n_periods)
 
 
 def _barrier(patterns: Patterns) -> float:
@@ -26,10 +36,33 @@ def _barrier(patterns: Patterns) -> float:
 
 def on_given_sets(patterns: Patterns, starts: Sequence[Mixture]) -> Mixture | None:
     """Least squares; with the barrier if the minimum would deny a set or a member that is given."""
-    fit = least_squares(patterns, starts)
-    if fit and fit.table()[free_cells(fit.sets, patterns)].min() * patterns.households < BARRIER:
-        return least_squares(patterns, starts, barrier=_barrier(patterns))
-    return fit
+    head = patterns.head(table_length(patterns, starts[0].sets))
+    starts = [shortened(start, head) for start in starts]
+    fit = least_squares(head, starts)
+    if fit and fit.table()[free_cells(fit.sets, head)].min() * head.households < BARRIER:
+        fit = least_squares(head, starts, barrier=_barrier(head))
+    return fit and extended(fit, patterns)
+
+
+def shortened(mixture: Mixture, head: Patterns) -> Mixture:
+    return Mixture(mixture.sets, mixture.probabilities, mixture.shares[:, : head.n_periods])
+
+
+def extended(mixture: Mixture, patterns: Patterns) -> Mixture:
+    """With shares for the later purchases: the regression of each on the sets' posteriors."""
+    known, width = mixture.shares.shape[1], patterns.n_alternatives
+    if known == patterns.n_periods:
+        return mixture
+    joint = mixture.joint(patterns.sequences[:, :known])
+    posterior = joint / np.maximum(joint.sum(axis=1, keepdims=True), 1e-300)
+    weighted = posterior.T * patterns.frequencies
+    solver = np.linalg.pinv(weighted @ posterior) @ weighted
+    later = np.stack(
+        [solver @ np.eye(width)[each] for each in patterns.sequences.T[known:]], axis=1
+    )
+    later = np.maximum(later, 1e-12) * membership_matrix(mixture.sets, width)[:, None]
+    shares = np.hstack([mixture.shares, later / later.sum(axis=2, keepdims=True)])
+    return Mixture(mixture.sets, mixture.probabilities, shares)
 
 
 def all_candidates(

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .information import scoring_step
 from .model import (
     BoolArray,
     FloatArray,
@@ -13,9 +14,12 @@ from .model import (
     Mixture,
     Patterns,
     free_cells,
-    membership_matrix,
     possible_sequences,
 )
+from .two_step import table_length
+
+# The most sequences that are listed for the errors of least squares.
+MOST_SEQUENCES = 100_000
 
 
 def standard_errors(
@@ -30,14 +34,27 @@ def standard_errors(
 
 def covariance(mixture: Mixture, patterns: Patterns, least_squares: bool = False) -> FloatArray:
     """Sandwich covariance of the free cells of the table; NaN if the model is not identified."""
-    inside = _off_the_boundary(mixture, patterns.households)
+    inside = _off_the_boundary(mixture, patterns)
     return linearised(inside, patterns, least_squares)[1]
 
 
 def linearised(
     inside: Mixture, patterns: Patterns, least_squares: bool = False
 ) -> tuple[FloatArray, FloatArray]:
-    """One scoring step from a mixture with no zeros, and its covariance, for the free cells.
+    """One scoring step from a mixture with no zeros, and its covariance, for the free cells."""
+    free, periods = free_cells(inside.sets, patterns), patterns.n_periods
+    if not least_squares and (periods > 3 or patterns.timing != "free" or not patterns.balanced):
+        return scoring_step(inside.table(), free, patterns.tally)
+    listed = sum(mask.bit_count() ** periods for mask in inside.sets)
+    if periods > 3 and (listed > MOST_SEQUENCES or periods > table_length(patterns, inside.sets)):
+        return np.full(free.sum(), np.nan), np.full((free.sum(), free.sum()), np.nan)
+    return _over_all_sequences(inside, patterns, least_squares)
+
+
+def _over_all_sequences(
+    inside: Mixture, patterns: Patterns, least_squares: bool
+) -> tuple[FloatArray, FloatArray]:
+    """With the expected information, which is steadier in a small sample than the observed.
 
     Both estimators solve Σ g(y) (observed(y) - fitted(y)) = 0 over the sequences y, where g is the
     derivative of the fitted probability, divided by that probability for maximum likelihood.
@@ -75,15 +92,17 @@ def _chunks(n_rows: int, size: int = 2048) -> Iterator[slice]:
     return (slice(first, first + size) for first in range(0, n_rows, size))
 
 
-def _off_the_boundary(mixture: Mixture, households: float) -> Mixture:
+def _off_the_boundary(mixture: Mixture, patterns: Patterns) -> Mixture:
     """Raise each estimate to half a household. At zero, its error would wrongly be zero too."""
-    probabilities = np.maximum(mixture.probabilities, 0.5 / households)
-    members = membership_matrix(mixture.sets, mixture.shares.shape[2])[:, None, :]
-    floor = members * np.minimum(0.5 / (households * probabilities), 0.1)[:, None, None]
-    shares = np.maximum(mixture.shares, floor)
-    return Mixture(
-        mixture.sets, probabilities / probabilities.sum(), shares / shares.sum(axis=2)[..., None]
+    probabilities = np.maximum(mixture.probabilities, 0.5 / patterns.households)
+    members = free_cells(mixture.sets, patterns)[:, :-1].reshape(mixture.shares.shape)
+    purchases = (
+        patterns.households if patterns.timing == "free" else patterns.counts @ patterns.lengths
     )
+    floor = members * np.minimum(0.5 / (purchases * probabilities), 0.1)[:, None, None]
+    shares = np.maximum(mixture.shares, floor)
+    totals = np.where(members.any(axis=2), shares.sum(axis=2), 1.0)
+    return Mixture(mixture.sets, probabilities / probabilities.sum(), shares / totals[..., None])
 
 
 def _sum_to_zero_basis(free: BoolArray, width: int) -> FloatArray:

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..errors import OptionError
 from ..estimation.model import FloatArray, IntArray, Patterns, sum_by
 from ..estimation.resampling import Households
+from ..estimation.tally import ENDED, Timing, distinct_rows
 from .groups import Keys, Source, gather
-from .histories import Histories, read_histories
+from .histories import Histories, read_histories, split_by_market
+from .kernel import Kernel, smoothed
 from .labels import Codes, factorize_integers
 from .sample import whole_if_possible
 
@@ -56,26 +59,37 @@ class Panel:
     def households(self, market: int) -> Households:
         """A market's households for resampling, in an order that does not depend on the rows'."""
         rows, histories, own = self.rows_by_market[market], self.histories, self.markets[market]
-        sequences, pattern = np.unique(
-            own.local(histories.choices[rows]), axis=0, return_inverse=True
+        sequences, pattern = distinct_rows(
+            own.local(histories.choices[rows, : own.patterns.n_periods])
         )
         weight = np.ones(len(rows)) if histories.weight is None else histories.weight[rows]
         pairs = np.column_stack([pattern.ravel(), weight / weight.max()])
         kinds, kind = np.unique(pairs, axis=0, return_inverse=True)
         count = sum_by(kind, histories.count[rows])
         return Households(
-            sequences, kinds[:, 0].astype(np.int64), kinds[:, 1], count, len(own.alternatives)
+            sequences,
+            kinds[:, 0].astype(np.int64),
+            kinds[:, 1],
+            count,
+            len(own.alternatives),
+            own.patterns.timing,
         )
 
     def label_column(self, codes: IntArray) -> pd.Series[Any]:
-        return pd.Series(self.labels).take(codes).reset_index(drop=True)
+        labels = pd.Series(self.labels)
+        if np.any(codes == ENDED) and pd.api.types.is_numeric_dtype(labels):
+            labels = labels.astype(object)  # next to missing values, integers would become floats
+        return labels.reindex(codes).reset_index(drop=True)
 
     def frequencies(self, **extra: FloatArray) -> pd.DataFrame:
         """The tidy frame of sequences. An ``extra`` column follows the order of the patterns."""
         market = np.repeat(
             np.arange(len(self.markets)), [len(each.patterns.counts) for each in self.markets]
         )
-        choices = np.concatenate([m.alternatives[m.patterns.sequences] for m in self.markets])
+        choices = np.full((len(market), self.histories.choices.shape[1]), ENDED)
+        for own, rows in zip(self.markets, split_by_market(market, len(self.markets)), strict=True):
+            labels = np.append(own.alternatives, ENDED)
+            choices[rows, : own.patterns.n_periods] = labels[own.patterns.sequences]
         numbers = {
             "households": whole_if_possible(np.hstack([m.patterns.counts for m in self.markets])),
             "frequency": np.hstack([each.patterns.frequencies for each in self.markets]),
@@ -86,9 +100,28 @@ class Panel:
         return self.keys.frame(market[order], named | {k: v[order] for k, v in numbers.items()})
 
 
-def build_panel(source: Source, options: Mapping[str, Any]) -> Panel:
+def build_panel(
+    source: Source,
+    options: Mapping[str, Any],
+    timing: Timing = "free",
+    kernel: Kernel | None = None,
+    excluded: tuple[Hashable, ...] = (),
+) -> Panel:
     """Read a frame, or its groups, under the data options."""
-    return count_patterns(read_histories(gather(source, options)))
+    covariates = kernel.names if kernel else ()
+    rows = gather(source, options, covariates)
+    for name in set(covariates) & set(rows.keys.names):
+        raise OptionError(f"{name!r} is both a group key and a covariate. Use it as one of them.")
+    for name in excluded:
+        if name not in rows.keys.names:
+            why = "its windows share households" if name in covariates else "it is no group key"
+            raise OptionError(
+                f"excluded names {name!r}, but {why}. Group by it, as in "
+                f"df.groupby({name!r}).choicesets.fit(excluded={name!r}), in bins if need be."
+            )
+    rows = replace(rows, layout=replace(rows.layout, timing=timing, excluded=excluded))
+    histories = read_histories(rows, 5 if timing == "markov" else 3)
+    return count_patterns(smoothed(histories, kernel) if kernel else histories)
 
 
 def count_patterns(histories: Histories) -> Panel:
@@ -96,7 +129,7 @@ def count_patterns(histories: Histories) -> Panel:
     pattern: Codes = histories.market
     for choices in histories.choices.T:
         pattern, seen = factorize_integers(
-            pattern.astype(np.int64) * len(histories.labels) + choices
+            pattern.astype(np.int64) * (len(histories.labels) + 1) + (choices + 1)
         )
     example = np.zeros(len(seen), np.int64)
     example[pattern] = np.arange(len(pattern))
@@ -112,24 +145,22 @@ def count_patterns(histories: Histories) -> Panel:
         pattern, count, weight = pattern[order], count[order], weight[order]
     counts, squares = sum_by(pattern, count * weight), sum_by(pattern, count * weight**2)
 
-    sequences, market = histories.choices[example].astype(np.int64), histories.market[example]
+    sequences, market = histories.choices[example], histories.market[example]
     order = np.lexsort(sequences.T)
     parts = (order[rows] for rows in split_by_market(market[order], len(histories.keys)))
-    return Panel(histories, [_market(sequences[i], counts[i], squares[i]) for i in parts])
+    timing = histories.layout.timing
+    return Panel(histories, [_market(sequences[i], counts[i], squares[i], timing) for i in parts])
 
 
-def split_by_market(market: IntArray, n_markets: int) -> list[IntArray]:
-    """The positions of each market's entries."""
-    order = np.argsort(market, kind="stable")
-    return np.split(order, np.searchsorted(market[order], np.arange(1, n_markets)))
-
-
-def _market(sequences: IntArray, counts: FloatArray, squares: FloatArray) -> Market:
-    sold, local = np.unique(sequences, return_inverse=True)
-    local = local.reshape(sequences.shape)
-    sales = np.array([sum_by(choices, counts, len(sold)) for choices in local.T])
-    ranking = np.lexsort((*-sales, -sales.sum(axis=0)))
-    local = np.argsort(ranking)[local]
+def _market(sequences: Codes, counts: FloatArray, squares: FloatArray, timing: Timing) -> Market:
+    if len(sequences):
+        sequences = sequences[:, (sequences != ENDED).any(axis=0)]
+    size = int(sequences.max(initial=0)) + 2
+    sales = np.array([sum_by(choices + 1, counts, size)[1:] for choices in sequences.T])
+    sold = np.lexsort((*-sales, -sales.sum(axis=0)))[: np.count_nonzero(sales.any(axis=0))]
+    numbers = np.full(size, ENDED, sequences.dtype)
+    numbers[sold] = np.arange(len(sold))
+    local = numbers[sequences]
     order = np.lexsort(local.T)
-    patterns = Patterns.at_effective_size(local[order], counts[order], squares[order], len(sold))
-    return Market(patterns, sold[ranking])
+    own = local[order].astype(np.int64), counts[order], squares[order]
+    return Market(Patterns(*own, len(sold), timing).at_effective_size(), sold)

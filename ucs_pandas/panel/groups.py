@@ -51,6 +51,17 @@ class Keys:
     def _columns(self) -> list[pd.Series[Any]]:
         return [pd.Series(list(values)) for values in zip(*self.values, strict=True)]
 
+    def without(self, dropped: Container[Hashable]) -> tuple[Keys, list[int]]:
+        """The other keys, and the number that each market has among their values."""
+        kept = [place for place, name in enumerate(self.names) if name not in dropped]
+        values = [tuple(key[place] for place in kept) for key in self.values]
+        distinct = {_comparable(key): key for key in values}
+        order = sorted(distinct, key=lambda key: list(map(sort_key, key)))
+        fewer = Keys(
+            tuple(self.names[place] for place in kept), tuple(map(distinct.__getitem__, order))
+        )
+        return fewer, [fewer._numbers[_comparable(key)] for key in values]
+
     def refuse_names(self, columns: Container[object]) -> None:
         """Raise if a key would be confused with one of these columns."""
         for name in self.names:
@@ -108,14 +119,16 @@ def _column(frame: pd.DataFrame, name: Hashable) -> pd.Series[Any]:
     return pd.Series(frame.index.get_level_values(frame.index.names.index(name)), frame.index)
 
 
-def gather(source: Source, options: Mapping[str, Any]) -> Rows:
+def gather(
+    source: Source, options: Mapping[str, Any], covariates: tuple[Hashable, ...] = ()
+) -> Rows:
     """Find the columns, and number the markets in the order of their keys."""
     whole: Any = source if isinstance(source, pd.DataFrame) else source.obj
     if len(whole) == 0:
         raise DataError("The frame has no rows.")
     if isinstance(source, pd.DataFrame):
-        layout = find_layout(source, options)
-        columns = {role: _column(source, name) for role, name in layout.columns.items()}
+        layout = find_layout(source, options, covariates)
+        columns = {role: _column(source, name) for role, name in layout.every_column.items()}
         return Rows(layout, Keys((), ((),)), np.zeros(len(source), np.int8), columns)
 
     # Only iteration honours a column selection and a Grouper alike, in pandas 2 and 3.
@@ -133,10 +146,10 @@ def gather(source: Source, options: Mapping[str, Any]) -> Rows:
         raise DataError(f"Every row lacks a value of the group key {', '.join(map(repr, names))}.")
     if not source.sort:
         groups.sort(key=lambda pair: [sort_key(value) for value in _comparable(pair[0])])
-    layout = find_layout(groups[0][1], options)
+    layout = find_layout(groups[0][1], options, covariates)
     columns = {
         role: pd.concat([_column(group, name) for _, group in groups])
-        for role, name in layout.columns.items()
+        for role, name in layout.every_column.items()
     }
     market = narrow(np.arange(len(groups)), len(groups)).repeat([len(g) for _, g in groups])
     keys = Keys(names, tuple(key for key, _ in groups))

@@ -4,23 +4,36 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..errors import DataError, warn
 from ..estimation.model import BoolArray, FloatArray, IntArray
+from ..estimation.tally import ENDED
 from .groups import Keys, Rows, shown
 from .labels import Codes, code_choices, factorize, factorize_integers
 from .options import Layout
 from .periods import period_ranks
 from .sample import Sieve, Step
 
+# The most cells in the table of households by purchases.
+MOST_CELLS = 200_000_000
+
+
+class Smoothing(NamedTuple):
+    """Each group became ``n_points`` markets. ``source`` numbers the household behind each copy."""
+
+    n_points: int
+    bandwidths: FloatArray
+    source: IntArray
+
 
 @dataclass(frozen=True)
 class Histories:
-    """A row per household in use. ``choices`` (households, periods) points into ``labels``.
+    """A row per household in use. ``choices`` (households, periods) points into ``labels``, and is
+    ``ENDED`` after a household's last purchase.
 
     ``calendars`` has each market's periods in the user's terms, if all its households share them.
     """
@@ -35,11 +48,27 @@ class Histories:
     count: FloatArray
     calendars: list[tuple[Hashable, ...] | None]
     left_out: list[Step]
+    covariates: FloatArray | None = None
+    smoothing: Smoothing | None = None
+
+    @property
+    def lengths(self) -> IntArray:
+        return np.asarray((self.choices != ENDED).sum(axis=1))
 
 
-def read_histories(rows: Rows) -> Histories:
-    """Check the rows, leave out those that cannot be used, and line up the rest by household."""
-    layout, n_periods = rows.layout, rows.layout.periods
+def split_by_market(market: IntArray, n_markets: int) -> list[IntArray]:
+    """The positions of each market's entries."""
+    order = np.argsort(market, kind="stable")
+    return np.split(order, np.searchsorted(market[order], np.arange(1, n_markets)))
+
+
+def read_histories(rows: Rows, fewest: int = 3) -> Histories:
+    """Check the rows, leave out those that cannot be used, and line up the rest by household.
+
+    With all periods, every household counts, but one must have the ``fewest`` purchases.
+    """
+    layout = rows.layout
+    n_periods, longest = (1, fewest) if layout.periods == "all" else (layout.periods,) * 2
     household, market, ids = _number_households(rows)
     choice, labels = code_choices(
         rows.columns["choice"], layout.columns["choice"], layout.merge_labels
@@ -70,22 +99,37 @@ def read_histories(rows: Rows) -> Histories:
     order = _in_time_order(rows, _occasions(household, period), sieve.kept)
     n_purchases = np.bincount(household[sieve.kept], minlength=len(ids))
     first = np.cumsum(n_purchases) - n_purchases
-    if not (n_purchases >= n_periods).any():
-        raise DataError(_too_few_purchases(rows, int(n_purchases.max(initial=0))))
+    if not (n_purchases >= longest).any():
+        raise DataError(_too_few_purchases(rows, longest, int(n_purchases.max(initial=0))))
     for role, values in (("weight", weight), ("count", count)):
         if values is not None:
             sieve.leave_out(f"zero {role}", (values == 0)[household])
     sieve.leave_out(f"fewer than {n_periods} purchases", (n_purchases < n_periods)[household])
     used = np.flatnonzero(sieve.present)
     if not len(used):
-        raise DataError(f"Every household with {n_periods} purchases has a weight or count of 0.")
-    choices, later = np.empty((len(used), n_periods), choice.dtype), np.ones(len(choice), bool)
+        raise DataError(f"Every household with {longest} purchases has a weight or count of 0.")
+    if layout.periods == "all":
+        n_periods = int(n_purchases[used].max())
+        if n_periods * len(used) > MOST_CELLS:
+            raise DataError(
+                f"One of {len(used):,} households has {n_periods:,} purchases, which would take "
+                "too much memory. Keep each one's first few hundred, as groupby().head(200) does."
+            )
+    choices, later = (
+        np.full((len(used), n_periods), ENDED, choice.dtype),
+        np.ones(len(choice), bool),
+    )
     dates = []
     for t in range(n_periods):
-        purchase = order[first[used] + t]
-        choices[:, t], later[purchase] = choice[purchase], False
+        going = n_purchases[used] > t if layout.periods == "all" else slice(None)
+        purchase = order[first[used][going] + t]
+        choices[going, t], later[purchase] = choice[purchase], False
         dates.append(_shared_periods(rows, period, purchase))
     sieve.leave_out(f"purchases after the first {n_periods}", later)
+    traits = [
+        _per_household(rows, f"covariate {n}", household, sieve.kept)[used]
+        for n in range(len(layout.covariates))
+    ]
     return Histories(
         layout=layout,
         keys=rows.keys,
@@ -99,6 +143,7 @@ def read_histories(rows: Rows) -> Histories:
             None if any(d is None for d in each) else each for each in zip(*dates, strict=True)
         ],
         left_out=sieve.steps,
+        covariates=np.column_stack(traits) if traits else None,
     )
 
 
@@ -155,23 +200,24 @@ def _numbers(rows: Rows, role: str) -> FloatArray:
 
 
 def _per_household(rows: Rows, role: str, household: Codes, complete: BoolArray) -> FloatArray:
-    """A weight or count for each household, which must be the same on all its rows."""
-    name, values = rows.layout.columns[role], _numbers(rows, role)
-    valid = np.isfinite(values) & (values >= 0)
+    """A weight, count or covariate for each household, which must be the same on all its rows."""
+    name, values = rows.layout.every_column[role], _numbers(rows, role)
+    what, signed = role.split()[0], role.startswith("covariate")
+    valid = np.isfinite(values) & (signed | (values >= 0))
     for row in np.flatnonzero(~valid & complete)[:1]:
-        fault = "a negative" if values[row] < 0 else "a missing or unusable"
+        fault = "a negative" if np.isfinite(values[row]) else "a missing or unusable"
         raise DataError(
-            f"Column {name!r} has {fault} {role} for {rows.who(row)}: "
-            f"{shown(rows.columns[role].iloc[row])}. "
-            f"Give each household a finite {role} of zero or more, or drop it."
+            f"Column {name!r} has {fault} {what} for {rows.who(row)}: "
+            f"{shown(rows.columns[role].iloc[row])}. Give each household a finite {what}"
+            f"{'' if signed else ' of zero or more'}, or drop it."
         )
     each = np.ones(int(household.max()) + 2)
     each[household[valid]] = values[valid]
     each[household[complete]] = values[complete]
     for row in np.flatnonzero(complete & (each[household] != values))[:1]:
         raise DataError(
-            f"Column {name!r} gives {rows.who(row)} more than one {role}: {values[row]} and "
-            f"{each[household[row]]}. Keep one {role} per household, such as its first."
+            f"Column {name!r} gives {rows.who(row)} more than one {what}: {values[row]} and "
+            f"{each[household[row]]}. Keep one {what} per household, such as its first."
         )
     return each[:-1]
 
@@ -207,10 +253,10 @@ def _refuse_repeats(rows: Rows, order: IntArray, occasion: Codes) -> None:
         )
 
 
-def _too_few_purchases(rows: Rows, most: int) -> str:
+def _too_few_purchases(rows: Rows, needed: int, most: int) -> str:
     where = " within one group" if rows.keys.names else ""
     return (
-        f"No household has {rows.layout.periods} purchases{where}: the most is {most}. Choice sets "
+        f"No household has {needed} purchases{where}: the most is {most}. Choice sets "
         "are identified from three or more, one row each. Check that column "
         f"{rows.layout.columns['household']!r} is the household, or name another with household=."
     )

@@ -6,11 +6,12 @@ import difflib
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any, TypedDict
+from typing import Any, Literal, TypedDict
 
 import pandas as pd
 
 from ..errors import DataError, OptionError, UnknownOptionError, listing, warn
+from ..estimation.tally import Timing
 
 USUAL_NAMES = {
     "household": ("household", "id", "hh"),
@@ -29,17 +30,27 @@ class DataOptions(TypedDict, total=False):
     chosen: Hashable | None
     weight: Hashable | None
     count: Hashable | None
-    periods: int
+    periods: int | Literal["all"]
     merge_labels: bool
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Which column or index level plays each role, and how purchases are read."""
+    """Which column or index level plays each role, and how purchases are read.
+
+    ``excluded`` names the keys whose markets share their tastes.
+    """
 
     columns: dict[str, Hashable]
-    periods: int
+    periods: int | Literal["all"]
     merge_labels: bool
+    timing: Timing = "free"
+    covariates: tuple[Hashable, ...] = ()
+    excluded: tuple[Hashable, ...] = ()
+
+    @property
+    def every_column(self) -> dict[str, Hashable]:
+        return self.columns | {f"covariate {n}": name for n, name in enumerate(self.covariates)}
 
     def options(self) -> dict[str, Any]:
         return {**self.columns, "periods": self.periods, "merge_labels": self.merge_labels}
@@ -71,7 +82,40 @@ def refuse_unknown(options: Mapping[str, object], others: Iterable[str] = ()) ->
             )
 
 
-def find_layout(frame: pd.DataFrame, options: Mapping[str, Any]) -> Layout:
+def read_periods(options: Mapping[str, Any]) -> int | Literal["all"]:
+    periods = options.get("periods", 3)
+    if isinstance(periods, str) and periods == "all":
+        return "all"
+    if isinstance(periods, bool) or not isinstance(periods, Integral) or int(periods) < 3:
+        raise OptionError(
+            f"periods must be a whole number of 3 or more, or 'all', not {periods!r}."
+        )
+    return int(periods)
+
+
+def read_timing(options: Mapping[str, Any], stationary: Any, markov: Any = False) -> Timing:
+    """How choices depend on time, from the options that say so."""
+    periods = read_periods(options)
+    if stationary not in (None, True, False) or markov not in (True, False):
+        raise OptionError("stationary must be True, False or None, and markov True or False.")
+    if not markov:
+        return "steady" if (periods == "all" if stationary is None else stationary) else "free"
+    if periods != "all" and periods < 5:
+        raise OptionError(
+            f"markov=True needs five periods or more, and periods is {periods}. "
+            "Pass periods=5 or more, or periods='all'."
+        )
+    if stationary is False:
+        raise OptionError(
+            "markov=True cannot go with stationary=False: transitions are identified only if they "
+            "are the same in every period. Leave stationary out."
+        )
+    return "markov"
+
+
+def find_layout(
+    frame: pd.DataFrame, options: Mapping[str, Any], covariates: tuple[Hashable, ...] = ()
+) -> Layout:
     """Check the data options against a frame, and find the columns that were not named."""
     refuse_unknown(options)
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
@@ -83,6 +127,9 @@ def find_layout(frame: pd.DataFrame, options: Mapping[str, Any]) -> Layout:
             raise OptionError(f"{role} must be the name of a column, not a {type(name).__name__}.")
         if name not in names:
             raise DataError(f"There is no column {name!r}, which {role}= names. {available}")
+    for name in covariates:
+        if names.count(name) != 1:
+            raise DataError(f"covariates names {name!r}, which must be one column. {available}")
     for role, usual in USUAL_NAMES.items():
         if role in columns:
             continue
@@ -102,10 +149,10 @@ def find_layout(frame: pd.DataFrame, options: Mapping[str, Any]) -> Layout:
     merge_labels = options.get("merge_labels", True)
     if merge_labels not in (True, False):
         raise OptionError(f"merge_labels must be True or False, not {merge_labels!r}.")
-    periods = whole_number(options.get("periods", 3), "periods", 3)
+    periods = read_periods(options)
     if "period" not in columns:
         warn(
             "There is no period column, so the order of the rows is taken as the order of each "
             "household's purchases. If a column holds the time, name it with period=."
         )
-    return Layout(columns, periods, bool(merge_labels))
+    return Layout(columns, periods, bool(merge_labels), covariates=covariates)

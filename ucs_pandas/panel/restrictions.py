@@ -6,17 +6,11 @@ from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import DataError, IdentificationError, OptionError, listing, warn
+from ..errors import OptionError, listing, warn
 from ..estimation.model import mask_of, members_of
-from ..estimation.problem import Failure, Problem
-from ..estimation.supports import Restrictions, covering_support, has_full_rank, unexplained
-from .counts import Market, Panel
+from .counts import Panel
 from .labels import folded, plain, set_name
 from .options import whole_number
-
-# With fewer households than this, the priors and not the purchases would choose the sets.
-FEWEST_HOUSEHOLDS = 20
-MOST_ALTERNATIVES = 32
 
 
 @dataclass(frozen=True)
@@ -131,82 +125,3 @@ def read_restrictions(panel: Panel, options: Mapping[str, Any]) -> list[Stated]:
                 f"The restrictions contradict each other{where}: {contradiction}. Relax one."
             )
     return stated
-
-
-def pose_problems(panel: Panel, stated: list[Stated]) -> list[Problem | Failure]:
-    """Each market as a problem for the estimators, or the reason why it is not one."""
-    crowded = [each for each in panel.markets if len(each.alternatives) > MOST_ALTERNATIVES]
-    households = sum(market.patterns.households for market in panel.markets)
-    if 2 * sum(market.patterns.households for market in crowded) > households:
-        raise DataError(
-            f"Column {panel.histories.layout.columns['choice']!r} has "
-            f"{_too_many(max(len(market.alternatives) for market in crowded))}."
-        )
-    reader = _Reader(panel)
-    return [_pose(market, own, reader) for market, own in zip(panel.markets, stated, strict=True)]
-
-
-def _too_many(n_alternatives: int) -> str:
-    return (
-        f"{n_alternatives:,} alternatives in one market, and the limit is {MOST_ALTERNATIVES}; "
-        "group the products into brands, with the small ones as 'other'"
-    )
-
-
-def _pose(market: Market, stated: Stated, reader: _Reader) -> Problem | Failure:
-    patterns, n_sold = market.patterns, len(market.alternatives)
-    if round(patterns.households, 6) < FEWEST_HOUSEHOLDS:
-        weighted = " after weighting" if (patterns.counts != patterns.squares).any() else ""
-        return Failure(
-            f"too few households: {patterns.households:.3g}{weighted} with {patterns.n_periods} "
-            f"purchases, and at least {FEWEST_HOUSEHOLDS} are needed; merge small markets",
-            DataError,
-        )
-    if n_sold > MOST_ALTERNATIVES:
-        return Failure(_too_many(n_sold), DataError)
-    if stated.sets and not has_full_rank(stated.sets):
-        return Failure(
-            f"the sets {listing(map(reader.name, stated.sets))} are not identified: some of them "
-            "hold fewer alternatives between them than there are sets; leave one out",
-            IdentificationError,
-        )
-    free = Problem(patterns, Restrictions(n_sold, n_sold), tuple(market.alternatives.tolist()))
-    candidates = None
-    if stated.candidates is not None:
-        candidates = frozenset(
-            free.local(mask) for mask in stated.candidates if not mask & ~free.menu
-        )
-    restrictions = Restrictions(
-        n_alternatives=n_sold,
-        max_sets=min(stated.max_sets or n_sold, n_sold),
-        always=free.local(stated.always),
-        min_size=stated.min_size,
-        candidates=candidates,
-        known=free.local_support(stated.sets) if stated.sets else None,
-    )
-    problem = Problem(patterns, restrictions, free.alternatives)
-    if conflict := _conflict(problem, stated, reader):
-        return Failure(f"the purchases contradict the restrictions: {conflict}", DataError)
-    return problem
-
-
-def _conflict(problem: Problem, stated: Stated, reader: _Reader) -> str | None:
-    """How the purchases of a market contradict its restrictions, if they do."""
-    rules, baskets, sold = problem.restrictions, problem.patterns.baskets, problem.menu
-    if stated.within is not None and sold & ~stated.within:
-        return f"households bought {reader.name(sold & ~stated.within)}, which is not in within"
-    for option, mask in [("always", stated.always), *(("sets", s) for s in stated.sets or ())]:
-        if mask & ~sold:
-            return f"{option} holds {reader.name(mask & ~sold)}, which nobody bought here"
-    if stated.min_size > rules.n_alternatives:
-        return f"min_size is {stated.min_size}, but only {reader.name(sold)} were bought"
-    if rules.known is None and rules.candidates is None:
-        return None
-    pool = "the sets" if rules.known else "the allowed candidates whose members are all sold here"
-    for basket in unexplained(rules.known or rules.admissible, baskets[::-1]):
-        return (
-            f"a household bought {reader.name(problem.shared(basket))}, which is in none of {pool}"
-        )
-    if rules.known is None and covering_support(rules, baskets) is None:
-        return f"no {rules.max_sets} (max_sets) of the candidates can explain every purchase"
-    return None

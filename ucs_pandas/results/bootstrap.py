@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from ..errors import warn
-from ..estimation.goodness import bootstrap_p_value, refit_sample
+from ..estimation.goodness import bootstrap_p_values, refit_samples
 from ..estimation.likelihood import deviance
 from ..estimation.markets import estimate_markets
 from ..estimation.methods import Settings
@@ -17,7 +18,7 @@ from ..estimation.model import FloatArray, Mixture, Patterns
 from ..estimation.problem import Estimate, Problem
 from ..estimation.resampling import Households
 from ..estimation.subset import Solver
-from ..panel.restrictions import pose_problems
+from ..estimation.tastes import families
 from ..parallel import Runner
 from .fitted import Fitted, Parameter
 
@@ -52,9 +53,8 @@ class Resampler:
 
     @classmethod
     def of(cls, fitted: Fitted, reselect: bool) -> Resampler:
-        posed = pose_problems(fitted.panel, fitted.stated)
         return cls(
-            [p for j in fitted.estimates if isinstance(p := posed[j], Problem)],
+            list(fitted.problems.values()),
             [fitted.panel.households(j) for j in fitted.estimates],
             None if reselect else [estimate.mixture for estimate in fitted.estimates.values()],
             # The built-in solver finds the same optimum without starting a process for every draw.
@@ -65,8 +65,7 @@ class Resampler:
         """A new sample of every market, and its estimate if it has one."""
         samples = [each.resample(rng) for each in self.households]
         if self.mixtures is not None:
-            pairs = zip(self.mixtures, samples, strict=True)
-            return samples, [refit_sample(old, sample, self.settings) for old, sample in pairs]
+            return samples, [*refit_samples(self.problems, self.mixtures, samples, self.settings)]
         again = [replace(p, patterns=s) for p, s in zip(self.problems, samples, strict=True)]
         outcomes = estimate_markets(again, self.settings, Runner())
         return samples, [e.mixture if isinstance(e, Estimate) else None for e in outcomes]
@@ -106,33 +105,24 @@ def bootstrap(
     return fitted.parameter_frame().assign(std_error=errors, conf_low=low, conf_high=high)
 
 
-def _test(
-    mixture: Mixture,
-    patterns: Patterns,
-    households: Households,
-    settings: Settings,
-    n: int,
-    seed: tuple[int, int],
-) -> tuple[float, float]:
-    g2, rng = deviance(mixture, patterns), np.random.default_rng(seed)
-    if np.isinf(g2):
-        return g2, 0.0
-    return g2, bootstrap_p_value(mixture, patterns, households, settings, n, rng)
-
-
 def goodness_of_fit(fitted: Fitted, n: int, seed: int, runner: Runner) -> pd.DataFrame:
-    """G² and its parametric-bootstrap p-value in each market."""
-    panel = fitted.panel
+    """G² and a parametric-bootstrap p-value in each market."""
+    problems, mixtures = fitted.problems, {j: e.mixture for j, e in fitted.estimates.items()}
+    g2 = {j: deviance(mixtures[j], problem.patterns) for j, problem in problems.items()}
+    # A purchase that is impossible under the fit rejects it outright.
+    groups = families((j, each) for j, each in problems.items() if np.isfinite(g2[j]))
     tasks = [
         (
-            each.mixture,
-            panel.markets[j].patterns,
-            panel.households(j),
+            [problems[j] for j in group],
+            [mixtures[j] for j in group],
+            [fitted.panel.households(j) for j in group],
             fitted.settings,
             n,
-            (seed, j),
+            np.random.default_rng((seed, group[0])),
         )
-        for j, each in fitted.estimates.items()
+        for group in groups
     ]
-    tests = zip(fitted.estimates, runner.map(_test, tasks, "Goodness of fit"), strict=True)
-    return panel.keys.records(("g2", "p_value"), ((j, *test) for j, test in tests))
+    tests = runner.map(bootstrap_p_values, tasks, "Goodness of fit")
+    p_values = dict(zip(chain(*groups), chain(*tests), strict=True))
+    rows = ((j, g2[j], p_values.get(j, 0.0)) for j in problems)
+    return fitted.panel.keys.records(("g2", "p_value"), rows)

@@ -12,7 +12,7 @@ import pandas as pd
 from ..panel.groups import Source
 from ..panel.options import level_of, whole_number
 from ..parallel import Progress, Runner
-from . import bootstrap, saving
+from . import bootstrap, coverage, saving
 from .aggregates import aggregate
 from .fitted import Fitted
 from .membership import membership
@@ -29,7 +29,8 @@ class ChoiceSetResults:
     """Estimated choice sets, as returned by ``df.choicesets.fit()``.
 
     Every frame starts with the group keys, and is a new copy that you may change. ``period``
-    counts a household's purchases from 1. A figure that the method does not give is NaN.
+    counts a household's purchases from 1; a stationary or Markov fit has shares for period 1 only.
+    A figure that the method does not give is NaN.
 
     Examples
     --------
@@ -63,6 +64,12 @@ class ChoiceSetResults:
     def shares(self) -> pd.DataFrame:
         """``choice_set``, ``period``, ``choice``, ``share`` (F) and ``std_error``; members only."""
         return self._frame("shares")
+
+    @property
+    def transitions(self) -> pd.DataFrame:
+        """With ``markov=True``: the ``share`` of each ``choice`` after each ``previous`` one, by
+        ``choice_set``, and its ``std_error``."""
+        return self._frame("transitions")
 
     @property
     def observed_shares(self) -> pd.DataFrame:
@@ -202,6 +209,16 @@ class ChoiceSetResults:
         Markets are weighted by their households, unless ``by_market`` keeps them apart.
         """
         return aggregate(self._fitted, "choice_set", by_market)
+
+    def covered_sets(self) -> pd.DataFrame:
+        """The sets whose F is known, at each value of the keys that are not ``excluded``:
+        ``choice_set``, ``members``, ``n_members``, and how many ``markets`` have it."""
+        return coverage.covered_sets(self._fitted)
+
+    def covered_pairs(self) -> pd.DataFrame:
+        """For each ``choice`` and ``rival``, the ``n_sets`` of those that hold both. A pair that
+        is not ``covered`` is never compared, so the data say nothing of substitution within it."""
+        return coverage.covered_pairs(self._fitted)
 
     def demand_frame(
         self,

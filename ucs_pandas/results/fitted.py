@@ -5,17 +5,20 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..errors import OptionError
 from ..estimation.likelihood import deviance, log_likelihood
 from ..estimation.methods import NO_SOLVER, Settings
-from ..estimation.model import members_of, pattern_probabilities
-from ..estimation.problem import Estimate, Failure
+from ..estimation.model import length_shares, log_probabilities, members_of
+from ..estimation.problem import Estimate, Failure, Problem
 from ..panel.counts import Panel
 from ..panel.labels import set_name
+from ..panel.problems import pose_problems
 from ..panel.restrictions import Stated
 from ..panel.sample import Step, sample_frame, whole_if_possible
 
@@ -24,6 +27,7 @@ SHARES = ("choice_set", "period", "choice", "share", "std_error")
 MARKETS = ("households", "n_sets", "loglik", "confidence", "g2", "solver", "status")
 SUPPORTS = ("position", "support", "posterior")
 TIDY = ("parameter", "choice_set", "period", "choice", "estimate", "std_error")
+TRANSITIONS = ("choice_set", "previous", "choice", "share", "std_error")
 RESULT_COLUMNS = {*SETS, *SHARES, *MARKETS, *SUPPORTS, *TIDY, "household", "frequency", "fitted"}
 
 
@@ -47,6 +51,16 @@ class Fitted:
     @cached_property
     def estimates(self) -> dict[int, Estimate]:
         return {j: each for j, each in enumerate(self.outcomes) if isinstance(each, Estimate)}
+
+    @cached_property
+    def problems(self) -> dict[int, Problem]:
+        """Those of the estimated markets."""
+        posed = pose_problems(self.panel, self.stated)
+        return {j: each for j in self.estimates if isinstance(each := posed[j], Problem)}
+
+    @property
+    def markov(self) -> bool:
+        return self.panel.histories.layout.timing == "markov"
 
     def in_label_order(self, market: int, mask: int) -> list[int]:
         """The members of one of a market's sets, in the order of their labels."""
@@ -74,7 +88,7 @@ class Fitted:
         return [Parameter(row) for row in order] + [
             Parameter(row, period, alternative)
             for row in order
-            for period in range(mixture.shares.shape[1])
+            for period in range(1 if self.markov else mixture.shares.shape[1])
             for alternative in self.in_label_order(market, mixture.sets[row])
         ]
 
@@ -112,6 +126,24 @@ class Fitted:
             (j, *rest) for j, parameter, *rest in self._parameter_rows() if parameter == "share"
         )
         return self.panel.keys.records(SHARES, rows)
+
+    def transitions(self) -> pd.DataFrame:
+        if not self.markov:
+            raise OptionError("Only a fit with markov=True has transitions.")
+
+        def rows() -> Iterator[tuple[Any, ...]]:
+            for j, estimate in self.estimates.items():
+                names = self.names(j)
+                for k in self.set_order(j):
+                    members = self.in_label_order(j, estimate.mixture.sets[k])
+                    for x, y in product(members, members):
+                        values = (
+                            estimate.mixture.shares[k, 1 + x, y],
+                            estimate.share_errors[k, 1 + x, y],
+                        )
+                        yield j, names[k], self.label(j, x), self.label(j, y), *values
+
+        return self.panel.keys.records(TRANSITIONS, rows())
 
     def parameter_frame(self) -> pd.DataFrame:
         rows = list(self._parameter_rows())
@@ -166,7 +198,8 @@ class Fitted:
 
     def frequencies(self) -> pd.DataFrame:
         fitted = [
-            pattern_probabilities(self.estimates[j].mixture, market.patterns)
+            np.exp(log_probabilities(self.estimates[j].mixture, market.patterns))
+            * length_shares(market.patterns)
             if j in self.estimates
             else np.full(len(market.patterns.counts), np.nan)
             for j, market in enumerate(self.panel.markets)
@@ -176,10 +209,14 @@ class Fitted:
     def sample(self) -> pd.DataFrame:
         histories = self.panel.histories
         used = np.isin(histories.market, list(self.estimates))
+        count, lengths = histories.count, histories.lengths
+        if histories.smoothing:  # a household near several points counts once
+            _, first, source = np.unique(histories.smoothing.source, True, True)
+            used, count, lengths = np.bincount(source, used) > 0, count[first], lengths[first]
 
         def step(name: str, households: np.ndarray[Any, Any]) -> Step:
-            total = float(np.sort(histories.count[households]).sum())
-            return Step(name, total, int(households.sum()) * histories.layout.periods)
+            total = float(np.sort(count[households]).sum())
+            return Step(name, total, int(lengths[households].sum()))
 
         failed = [] if used.all() else [step("market not estimated", ~used)]
         return sample_frame([*histories.left_out, *failed], step("used", used))

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import softmax
 
 from ..errors import DataError, listing, warn
-from ..estimation.model import IntArray
-from ..panel.counts import split_by_market
+from ..estimation.model import BoolArray, FloatArray, IntArray, Patterns, log_joint
+from ..estimation.tally import ENDED
 from ..panel.groups import Source, gather
-from ..panel.histories import Histories, read_histories
+from ..panel.histories import Histories, read_histories, split_by_market
 from ..panel.labels import folded, plain, sort_key
 from .fitted import Fitted
 
@@ -28,7 +29,7 @@ def _read_like_the_fit(fitted: Fitted, data: Source) -> Histories:
         data = data.groupby(names, observed=True, dropna=not keeps_missing)
     options = fitted.panel.histories.layout.options()
     unweighted = {key: value for key, value in options.items() if key not in ("weight", "count")}
-    histories = read_histories(gather(data, unweighted))
+    histories = read_histories(gather(data, unweighted), fewest=1)
     for step in histories.left_out:
         if step.step.startswith("fewer than"):
             warn(f"{step.households:,.0f} households with {step.step} were left out.")
@@ -44,32 +45,49 @@ def _id_ranks(ids: pd.Index[Any]) -> IntArray:
     return np.asarray(np.argsort(order)[codes])
 
 
+def _posterior(fitted: Fitted, market: int, sequences: IntArray, made: BoolArray) -> FloatArray:
+    """NaN for a household that no set explains. ``made`` says which purchases there are."""
+    own = fitted.panel.markets[market].patterns
+    if own.timing == "free" and made[:, own.n_periods :].any():
+        raise DataError(
+            f"The fit has shares for {own.n_periods} purchases in "
+            f"{fitted.panel.keys.describe(market)}, and a household has more. Drop its later ones."
+        )
+    foreign, ones = (made & (sequences < 0)).any(axis=1), np.ones(len(sequences))
+    sequences = np.where(made, np.maximum(sequences, 0), ENDED)[:, made.any(axis=0)]
+    patterns = Patterns(sequences, ones, ones, own.n_alternatives, own.timing)
+    logs = log_joint(fitted.estimates[market].mixture, patterns)
+    explained = np.reshape(np.isfinite(logs).any(axis=1) & ~foreign, (-1, 1))
+    return np.where(explained, softmax(np.where(explained, logs, 0.0), axis=1), np.nan)
+
+
 def membership(fitted: Fitted, data: Source | None) -> pd.DataFrame:
     """Bayes' rule on the purchases of the fit's own households, or of those in ``data``."""
     panel = fitted.panel
     histories = panel.histories if data is None else _read_like_the_fit(fitted, data)
     fold = folded if histories.layout.merge_labels else plain
     known = {fold(label): code for code, label in enumerate(panel.labels)}
-    choices = np.array([known.get(fold(label), -1) for label in histories.labels])[
-        histories.choices
-    ]
+    codes = np.array([*(known.get(fold(label), -1) for label in histories.labels), ENDED])
     rank = _id_ranks(histories.ids)
 
     pieces, impossible, skipped = [], [], []
     for own, rows in enumerate(split_by_market(histories.market, len(histories.keys))):
         market = own if data is None else panel.keys.find(histories.keys.values[own])
+        if not len(rows):
+            continue
         if market not in fitted.estimates:
             skipped.append(histories.keys.describe(own))
             continue
         rows = rows[np.argsort(rank[rows])]
-        sequences, order = panel.markets[market].local(choices[rows]), fitted.set_order(market)
-        joint = fitted.estimates[market].mixture.joint(sequences)[:, order]
-        total = joint.sum(axis=1, keepdims=True) * (sequences >= 0).all(axis=1, keepdims=True)
-        impossible += histories.ids.take(rows[total[:, 0] == 0]).tolist()
-        posterior = joint / np.where(total > 0, total, np.nan)
+        order = fitted.set_order(market)
+        sequences = panel.markets[market].local(codes[histories.choices[rows]])
+        posterior = _posterior(fitted, market, sequences, histories.choices[rows] != ENDED)[
+            :, order
+        ]
+        impossible += histories.ids.take(rows[np.isnan(posterior[:, 0])]).tolist()
         names = np.tile(np.array(fitted.names(market), dtype=object)[order], len(rows))
         pieces.append(
-            (np.full(joint.size, market), rows.repeat(len(order)), names, posterior.ravel())
+            (np.full(posterior.size, market), rows.repeat(len(order)), names, posterior.ravel())
         )
     if not pieces:
         raise DataError(

@@ -11,7 +11,8 @@ from ..estimation.goodness import quick_p_value
 from ..estimation.likelihood import deviance
 from ..estimation.model import Patterns
 from ..estimation.problem import Failure
-from ..estimation.supports import has_full_rank
+from ..estimation.tally import ENDED
+from .coverage import coverage
 from .fitted import Fitted
 
 LOW_CONFIDENCE = 0.7
@@ -21,22 +22,38 @@ FALSE_ALARMS = 0.01
 
 def _looks_sorted(patterns: Patterns) -> bool:
     """Whether many households switch, and no switch is ever made in the other direction."""
-    switches = np.zeros((patterns.n_alternatives, patterns.n_alternatives))
+    switches = np.zeros((patterns.n_alternatives + 1, patterns.n_alternatives + 1))
     pairs = patterns.sequences[:, :-1], patterns.sequences[:, 1:]
     np.add.at(switches, pairs, patterns.counts[:, None])
     np.fill_diagonal(switches, 0)
+    switches[:, ENDED] = 0
     return bool(switches.sum() >= 30 and not np.any(switches * switches.T))
 
 
 def notes(fitted: Fitted) -> Iterator[str]:
     """Each note that applies."""
     yield from doubts(fitted)
+    if fitted.panel.histories.layout.excluded:
+        yield from _coverage(fitted)
     selected = (each for j, each in fitted.estimates.items() if fitted.stated[j].sets is None)
     if any(len(each.mixture.sets) > 1 for each in selected):
         yield (
             "Standard errors take the sets as given. A household that strongly prefers one "
             "alternative looks like one that considers no other."
         )
+
+
+def _coverage(fitted: Fitted) -> Iterator[str]:
+    keys, found = coverage(fitted)
+    for each in found[:3]:
+        apart = [f"{one} and {other}" for one, other, n_sets in each.pairs() if not n_sets]
+        pairs = f"No set holds {listing(apart, 5, '; ')}" if apart else "Every pair shares a set"
+        yield (
+            f"{'At ' + keys.describe(each.family) + ', the' if keys.names else 'The'} markets "
+            f"cover {len(each.sets):,} of the {2 ** len(each.labels) - 1:,} possible sets. {pairs}."
+        )
+    if len(found) > 3:
+        yield "covered_sets() and covered_pairs() have the rest."
 
 
 def doubts(fitted: Fitted) -> Iterator[str]:
@@ -81,19 +98,18 @@ def doubts(fitted: Fitted) -> Iterator[str]:
         yield (
             f"The fit is poor{where(poor)}: the sets do not reproduce the observed purchases. "
             "Differences in taste and habit do this, and the model takes them for small sets. "
-            "Check with goodness_of_fit(), relax any restrictions, or group by household traits."
+            "Check with goodness_of_fit() and habit_test(), relax any restrictions, or group by "
+            "household traits."
         )
 
     selected = {j: each for j, each in estimates.items() if fitted.stated[j].sets is None}
-    limits = {
-        j: min(fitted.stated[j].max_sets or np.inf, patterns[j].n_alternatives) for j in selected
-    }
-    full = [j for j, e in selected.items() if len(e.mixture.sets) == limits[j]]
-    if full := [j for j in full if patterns[j].n_alternatives > 1]:
+    rules = {j: problem.restrictions for j, problem in fitted.problems.items()}
+    full = [j for j, e in selected.items() if len(e.mixture.sets) == rules[j].max_sets]
+    if full := [j for j in full if rules[j].max_sets < rules[j].everything]:
         yield (
             f"The number of sets is at its limit{where(full)}, so there may be more. Three "
-            "purchases identify no more sets than alternatives. Raise max_sets if you set it, "
-            "split a large alternative, or group by household traits."
+            "purchases identify no more sets than alternatives. Use more periods, raise "
+            "max_sets, split a large alternative, or group by household traits."
         )
 
     if doubtful := [j for j, each in selected.items() if each.confidence < LOW_CONFIDENCE]:
@@ -104,7 +120,7 @@ def doubts(fitted: Fitted) -> Iterator[str]:
             "set's inclusion, use bootstrap(reselect=True), or add households or restrictions."
         )
 
-    if blurred := [j for j, e in estimates.items() if not has_full_rank(e.mixture.sets)]:
+    if blurred := [j for j, e in estimates.items() if not rules[j].identifies(e.mixture.sets)]:
         yield (
             f"The sets are not identified{where(blurred)}: other probabilities and shares fit "
             "equally well. Use the default method, which picks identified sets only."

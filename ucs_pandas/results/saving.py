@@ -25,7 +25,7 @@ from ..estimation.problem import Estimate, Failure
 from ..estimation.subset import Solver
 from ..panel.counts import Market, count_patterns
 from ..panel.groups import Keys
-from ..panel.histories import Histories
+from ..panel.histories import Histories, Smoothing
 from ..panel.options import Layout
 from ..panel.restrictions import Stated
 from ..panel.sample import Step
@@ -42,6 +42,9 @@ def save(fitted: Fitted, path: str | os.PathLike[str]) -> None:
     arrays = {"market": histories.market, "choices": histories.choices, "count": histories.count}
     if histories.weight is not None:
         arrays["weight"] = histories.weight
+    layout, smoothing = histories.layout, histories.smoothing
+    if smoothing:
+        arrays |= {"bandwidths": smoothing.bandwidths, "source": smoothing.source}
     markets = zip(
         histories.keys.values, fitted.stated, fitted.outcomes, fitted.panel.markets, strict=True
     )
@@ -50,7 +53,11 @@ def save(fitted: Fitted, path: str | os.PathLike[str]) -> None:
         "version": VERSION,
         "settings": {**vars(settings), "solver": settings.solver.name},
         "columns": {role: encode(name) for role, name in histories.layout.columns.items()},
-        "merge_labels": histories.layout.merge_labels,
+        "periods": layout.periods,
+        "merge_labels": layout.merge_labels,
+        "timing": layout.timing,
+        "covariates": list(map(encode, layout.covariates)),
+        "excluded": list(map(encode, layout.excluded)),
         "key_names": list(map(encode, histories.keys.names)),
         "labels": list(map(encode, histories.labels)),
         "households": list(map(encode, histories.ids.tolist())),
@@ -90,6 +97,13 @@ def _numbers(array: Any) -> Any:
     return np.where(np.isnan(array), np.array(None), array).tolist()
 
 
+def _reordered(shares: Any, order: Any, market: Market) -> Any:
+    """With the alternatives in another order, and with them a Markov fit's previous choices."""
+    if market.patterns.timing == "markov":
+        shares = np.take(shares, np.append(0, order + 1), 1)
+    return np.take(shares, order, 2)
+
+
 def _written(outcome: Estimate | Failure, market: Market) -> dict[str, Any]:
     if isinstance(outcome, Failure):
         return {"status": outcome.status}
@@ -104,8 +118,8 @@ def _written(outcome: Estimate | Failure, market: Market) -> dict[str, Any]:
         "sets": list(map(labels, outcome.mixture.sets)),
         "probabilities": _numbers(outcome.mixture.probabilities),
         "probability_errors": _numbers(outcome.probability_errors),
-        "shares": _numbers(outcome.mixture.shares[:, :, by_label]),
-        "share_errors": _numbers(outcome.share_errors[:, :, by_label]),
+        "shares": _numbers(_reordered(outcome.mixture.shares, by_label, market)),
+        "share_errors": _numbers(_reordered(outcome.share_errors, by_label, market)),
         "supports": [list(map(labels, support)) for support in outcome.posterior],
         "posterior": _numbers(list(outcome.posterior.values())),
     }
@@ -122,7 +136,9 @@ def _read(entry: dict[str, Any], market: Market) -> Estimate | Failure:
         return np.array(entry[name], dtype=float)
 
     own = np.argsort(np.argsort(market.alternatives))
-    shares, share_errors = (np.take(numbers(name), own, 2) for name in ("shares", "share_errors"))
+    shares, share_errors = (
+        _reordered(numbers(name), own, market) for name in ("shares", "share_errors")
+    )
     supports = (tuple(sorted(masks(support))) for support in entry["supports"])
     return Estimate(
         Mixture(masks(entry["sets"]), numbers("probabilities"), shares),
@@ -173,8 +189,14 @@ def _restore(document: dict[str, Any], archive: zipfile.ZipFile) -> Fitted:
 
     entries, choices = document["markets"], array("choices")
     columns = {role: decode(name) for role, name in document["columns"].items()}
+    options = document["periods"], document["merge_labels"], document["timing"]
+    covariates, excluded = (tuple(map(decode, document[n])) for n in ("covariates", "excluded"))
+    smoothing = None
+    if covariates:
+        bandwidths = array("bandwidths")
+        smoothing = Smoothing(len(entries) // len(bandwidths), bandwidths, array("source"))
     histories = Histories(
-        layout=Layout(columns, choices.shape[1], document["merge_labels"]),
+        layout=Layout(columns, *options, covariates, excluded),
         keys=Keys(
             tuple(map(decode, document["key_names"])),
             tuple(tuple(map(decode, entry["key"])) for entry in entries),
@@ -183,10 +205,11 @@ def _restore(document: dict[str, Any], archive: zipfile.ZipFile) -> Fitted:
         market=array("market"),
         ids=pd.Index(list(map(decode, document["households"])), tupleize_cols=False),
         choices=choices,
-        weight=array("weight") if "weight" in columns else None,
+        weight=array("weight") if "weight" in columns or covariates else None,
         count=array("count"),
         calendars=list(map(decode, document["calendars"])),
         left_out=[Step(*step) for step in document["left_out"]],
+        smoothing=smoothing,
     )
     panel = count_patterns(histories)
     stated = [_stated(entry["restrictions"]) for entry in entries]

@@ -6,6 +6,7 @@ from collections import Counter
 
 import numpy as np
 
+from ..errors import listing
 from ..estimation.methods import NO_SOLVER
 from .aggregates import aggregate
 from .fitted import Fitted
@@ -31,12 +32,21 @@ def _heading(fitted: Fitted) -> list[str]:
         method.append(f"pooling: {settings.pooling}")
     solvers = {each.solver for each in fitted.estimates.values()} - {NO_SOLVER}
     method += [f"solver: {solver}" for solver in sorted(solvers)]
-    periods = fitted.panel.histories.layout.periods
+    histories = fitted.panel.histories
+    layout, (fewest, most) = histories.layout, np.sort(histories.lengths)[[0, -1]]
+    method += {"free": [], "steady": ["stationary"], "markov": ["Markov"]}[layout.timing]
     sample = fitted.sample().set_index("step")["households"]
+    periods = f"{fewest:,} to " * int(fewest < most) + f"{most:,}"
     used = f"Households: {sample['used']:,.0f}, with {periods} purchases each"
     if n_markets > 1:
         used += f", in {len(fitted.estimates):,} of {n_markets:,} markets"
     lines = ["; ".join(method), used]
+    if layout.excluded:
+        lines.append(f"Tastes are shared across: {listing(layout.excluded)}")
+    if histories.smoothing:
+        for name, widths in zip(layout.covariates, histories.smoothing.bandwidths.T, strict=True):
+            ends = dict.fromkeys(f"{each:.4g}" for each in (np.nanmin(widths), np.nanmax(widths)))
+            lines.append(f"Bandwidth of {name}: {' to '.join(ends)}")
     lost = sample.iloc[1:-1]
     return lines + [f"Left out: {n:,.0f} households, {step}" for step, n in lost[lost > 0].items()]
 
@@ -51,6 +61,9 @@ def _shares(fitted: Fitted) -> Table:
     title = "Shares within each set, averaged over the purchases"
     mixture, order, names = fitted.estimates[0].mixture, fitted.set_order(0), fitted.names(0)
     mean = mixture.shares.mean(axis=1)
+    if fitted.markov:
+        title = "Chance of buying an alternative again, within each set"
+        mean = np.diagonal(mixture.shares[:, 1:], axis1=1, axis2=2)
     if mean.shape[1] > MOST_COLUMNS:
         rows = [
             [names[k] * (place == 0), str(fitted.label(0, y)), number(mean[k, y])]
@@ -79,7 +92,7 @@ def _alternatives(fitted: Fitted) -> Table:
     bought = np.zeros(len(fitted.panel.labels))
     for j in fitted.estimates:
         market = fitted.panel.markets[j]
-        shares = market.patterns.observed_shares.mean(axis=0)
+        shares = market.patterns.overall_shares
         bought[market.alternatives] += market.patterns.households * shares
     share = dict(zip(fitted.panel.labels, bought / bought.sum(), strict=True))
     considered = aggregate(fitted, "choice", by_market=False)

@@ -1,0 +1,125 @@
+"""Each market as a problem for the estimators: what its panel identifies, and if it can be fit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import DataError, IdentificationError
+from ..estimation.model import Patterns, members_of, sum_by
+from ..estimation.problem import Failure, Problem
+from ..estimation.supports import Restrictions, covering_support, most_sets, unexplained
+from ..identification import depth_of, obstacle
+from .counts import Market, Panel
+from .labels import set_name
+from .restrictions import Stated
+
+# With fewer households than this, the priors and not the purchases would choose the sets.
+FEWEST_HOUSEHOLDS = 20
+MOST_ALTERNATIVES = 32
+# A long panel can identify millions of sets. The search stops here unless max_sets is higher.
+USUAL_MOST_SETS = 32
+
+
+def pose_problems(panel: Panel, stated: list[Stated]) -> list[Problem | Failure]:
+    """Each market as a problem for the estimators, or the reason why it is not one."""
+    crowded = [each for each in panel.markets if len(each.alternatives) > MOST_ALTERNATIVES]
+    households = sum(market.patterns.households for market in panel.markets)
+    if 2 * sum(market.patterns.households for market in crowded) > households:
+        raise DataError(
+            f"Column {panel.histories.layout.columns['choice']!r} has "
+            f"{_too_many(max(len(market.alternatives) for market in crowded))}."
+        )
+    problems = [_pose(*pair, panel) for pair in zip(panel.markets, stated, strict=True)]
+    excluded, smoothing = panel.histories.layout.excluded, panel.histories.smoothing
+    family = panel.keys.without(excluded)[1] if excluded else [None] * len(problems)
+    # Nearby points share households, which pooling between them would count twice.
+    strata = smoothing.n_points if smoothing else 1
+    return [
+        replace(each, family=family[j], stratum=j % strata) if isinstance(each, Problem) else each
+        for j, each in enumerate(problems)
+    ]
+
+
+def _too_many(n_alternatives: int) -> str:
+    return (
+        f"{n_alternatives:,} alternatives in one market, and the limit is {MOST_ALTERNATIVES}; "
+        "group the products into brands, with the small ones as 'other'"
+    )
+
+
+def _reach(patterns: Patterns) -> list[float]:
+    """How many households have at least 0, 1, 2... purchases."""
+    exactly = sum_by(patterns.lengths, patterns.counts, 6)
+    return [round(each, 6) for each in np.cumsum(exactly[::-1])[::-1].tolist()]
+
+
+def _pose(market: Market, stated: Stated, panel: Panel) -> Problem | Failure:
+    def name(mask: int) -> str:
+        return set_name(panel.labels[code] for code in members_of(mask))
+
+    patterns, n_sold, periods = (
+        market.patterns,
+        len(market.alternatives),
+        panel.histories.layout.periods,
+    )
+    markov, ordered = patterns.timing == "markov", patterns.timing != "steady"
+    reach, needed = _reach(patterns), 5 if markov else 3
+    if reach[needed] < FEWEST_HOUSEHOLDS:
+        weighted = " after weighting" if (patterns.counts != patterns.squares).any() else ""
+        way_out = "raise bandwidth" if panel.histories.smoothing else "merge small markets"
+        return Failure(
+            f"too few households: {reach[needed]:.3g}{weighted} with "
+            f"{needed if periods == 'all' else periods} purchases, and at least "
+            f"{FEWEST_HOUSEHOLDS} are needed; {way_out}",
+            DataError,
+        )
+    if n_sold > MOST_ALTERNATIVES:
+        return Failure(_too_many(n_sold), DataError)
+    # The longer histories decide what is identified, as long as there are enough of them.
+    longest = sum(households >= FEWEST_HOUSEHOLDS for households in reach) - 1
+    if stated.sets and (fault := obstacle(stated.sets, panel.labels, longest, ordered, markov)):
+        return Failure(fault, IdentificationError)
+    depth = depth_of(longest, markov)
+    free = Problem(patterns, Restrictions(n_sold, n_sold), tuple(market.alternatives.tolist()))
+    candidates = None
+    if stated.candidates is not None:
+        candidates = frozenset(
+            free.local(mask) for mask in stated.candidates if not mask & ~free.menu
+        )
+    restrictions = Restrictions(
+        n_alternatives=n_sold,
+        max_sets=min(stated.max_sets or USUAL_MOST_SETS, most_sets(n_sold, depth, ordered)),
+        always=free.local(stated.always),
+        min_size=stated.min_size,
+        candidates=candidates,
+        known=free.local_support(stated.sets) if stated.sets else None,
+        depth=depth,
+        ordered=ordered,
+    )
+    problem = Problem(patterns, restrictions, free.alternatives)
+    if conflict := _conflict(problem, stated, name):
+        return Failure(f"the purchases contradict the restrictions: {conflict}", DataError)
+    return problem
+
+
+def _conflict(problem: Problem, stated: Stated, name: Callable[[int], str]) -> str | None:
+    """How the purchases of a market contradict its restrictions, if they do."""
+    rules, baskets, sold = problem.restrictions, problem.patterns.baskets, problem.menu
+    if stated.within is not None and sold & ~stated.within:
+        return f"households bought {name(sold & ~stated.within)}, which is not in within"
+    for option, mask in [("always", stated.always), *(("sets", s) for s in stated.sets or ())]:
+        if mask & ~sold:
+            return f"{option} holds {name(mask & ~sold)}, which nobody bought here"
+    if stated.min_size > rules.n_alternatives:
+        return f"min_size is {stated.min_size}, but only {name(sold)} were bought"
+    if rules.known is None and rules.candidates is None:
+        return None
+    pool = "the sets" if rules.known else "the allowed candidates whose members are all sold here"
+    for basket in unexplained(rules.known or rules.admissible, baskets[::-1]):
+        return f"a household bought {name(problem.shared(basket))}, which is in none of {pool}"
+    if rules.known is None and covering_support(rules, baskets) is None:
+        return f"no {rules.max_sets} (max_sets) of the candidates can explain every purchase"
+    return None
