@@ -7,6 +7,7 @@ parts:
       - file: restrictions
       - file: uncertainty
       - file: markets
+      - file: panels
       - file: demand
       - file: real
   - caption: Reference

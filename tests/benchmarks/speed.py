@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -110,6 +111,21 @@ def growth(rng):
     row("ten times the markets", f"{seconds(340, 1400) / base:.1f}")
 
 
+def long_panels():
+    header("long panels", "time / pandas sort", "seconds", "peak memory, GB")
+    simulated = ucs.simulate(*ucs.datasets.paper_design(2), households=100_000, periods=50)
+    simulated = simulated.sample(frac=1, random_state=0)
+    for name, trips, choices in (
+        ("all of Cracker", ucs.datasets.cracker(), {"periods": "all"}),
+        ("100,000 × 50, stationary", simulated, {"periods": "all"}),
+        ("100,000 × 50, free shares", simulated, {"periods": 50}),
+        ("100,000 × 50, Markov", simulated, {"periods": "all", "markov": True}),
+    ):
+        fit = partial(trips.choicesets.fit, **choices)
+        seconds, sort = timed(fit)[0], fastest(partial(trips.sort_values, ["household", "period"]))
+        row(name, f"{seconds / sort:.0f}", f"{seconds:.1f}", f"{peak_memory(fit) / 1e9:.2f}")
+
+
 def start_up():
     def seconds(before, statement, **environment):
         script = f"import time; {before}; t = time.time(); {statement}; print(time.time() - t)"
@@ -133,6 +149,7 @@ def main():
         many_alternatives(rng, run.draws, against_stepmix(rng, run.draws))
         counting(rng)
         growth(rng)
+        long_panels()
     start_up()
 
 
