@@ -5,8 +5,6 @@ Run from the project's root: python -m tests.benchmarks.panels
 
 import warnings
 
-import numpy as np
-
 import ucs_pandas as ucs
 
 from ..designs import COUNTED, found_sets, paper, random_design, sample

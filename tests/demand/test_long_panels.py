@@ -43,6 +43,17 @@ def test_long_panels_go_through_saving_to_the_true_betas(markets, rng, tmp_path,
     assert (demand.bootstrap(2)["draws"] == 2).all()
 
 
+def test_a_fit_at_one_point_has_a_logit_on_the_same_products(markets):
+    trips, products = markets
+    groups = trips.eval("age = household % 40").groupby("market")
+    fit = groups.choicesets.fit(
+        periods="all", covariates="age", at=[20], bandwidth=15, solver="builtin"
+    )
+    demand = fit.logit(products, instruments="cost")
+    assert betas(demand)[list(BETAS)].to_dict() == pytest.approx(BETAS, abs=0.4)
+    assert list(demand.elasticities())[:2] == ["market", "age"]
+
+
 def test_what_has_no_meaning_in_a_long_panel_is_refused(markets, rng):
     trips, products = markets
     steady = trips.groupby("market").choicesets.fit(periods="all", max_sets=1)

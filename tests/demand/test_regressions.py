@@ -42,7 +42,7 @@ def test_uncorrected_logit_is_the_formula_on_the_demand_frame(cereal_fit, estima
             key = f"C(choice)[{row.choice}]" + f":{row.term}" * (row.term != "constant")
             key = "price_diff" if row.term == "price" else key
             assert row.estimate == pytest.approx(estimates[key], abs=1e-8)
-            assert row.std_error == pytest.approx(errors[key], rel=1e-7)
+            assert row.std_error == pytest.approx(errors[key], abs=1e-8)
         assert demand.models[name].params["price_diff"] == ours["estimate"].iloc[0]
 
 

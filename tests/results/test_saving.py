@@ -66,6 +66,15 @@ def test_a_file_of_format_1_still_opens_whole():
     assert len(fit.membership()) == fit.sets["market"].map({"north": 300, "south": 200}).sum()
 
 
+def test_a_file_of_format_1_with_habit_a_covariate_and_an_excluded_key_opens_whole():
+    fit = ucs.load(SAVED / "format_1_markov.ucs")
+    for name in ("sets", "transitions", "markets", "sample"):
+        expected = pd.read_csv(SAVED / f"format_1_markov_{name}.csv")
+        assert_frame_equal(getattr(fit, name)[expected.columns], expected)
+    assert list(fit.covered_sets())[:2] == ["age", "choice_set"]
+    assert "Bandwidth of age: 25" in str(fit.summary())
+
+
 def test_a_failed_save_leaves_the_old_file_whole(shops_fit, tmp_path, monkeypatch):
     path = tmp_path / "fit.ucs"
     path.write_text("old")

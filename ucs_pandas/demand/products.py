@@ -26,6 +26,8 @@ def read_products(fitted: Fitted, products: pd.DataFrame, columns: Sequence[Hash
     if not isinstance(products, pd.DataFrame):
         raise DataError(f"products must be a DataFrame, not a {type(products).__name__}.")
     panel, layout = fitted.panel, fitted.panel.histories.layout
+    # The point of a kernel is a key of the results, and not of the products.
+    keys, number = panel.keys.without(layout.covariates)
     levels = [name for name in products.index.names if name and name not in products.columns]
     table = products.reset_index(levels) if levels else products
     choice, period = (
@@ -33,8 +35,8 @@ def read_products(fitted: Fitted, products: pd.DataFrame, columns: Sequence[Hash
         for role in ("choice", "period")
     )
     # A group key is a market, even if it is also the time.
-    dated = period in table and period not in panel.keys.names
-    for name in [*panel.keys.names, choice, "price", *columns]:
+    dated = period in table and period not in keys.names
+    for name in [*keys.names, choice, "price", *columns]:
         if (times := sum(each == name for each in table.columns)) != 1:
             raise DataError(
                 f"products has {times or 'no'} column{'s' * bool(times)} {name!r}, and needs one. "
@@ -42,8 +44,8 @@ def read_products(fitted: Fitted, products: pd.DataFrame, columns: Sequence[Hash
             )
 
     fold = folded if layout.merge_labels else plain
-    keys = zip(*(table[name] for name in panel.keys.names), strict=True)
-    markets = list(map(panel.keys.find, keys)) if panel.keys.names else [0] * len(table)
+    listed = zip(*(table[name] for name in keys.names), strict=True)
+    markets = list(map(keys.find, listed)) if keys.names else [0] * len(table)
     periods = table[period] if dated else [None] * len(table)
     found: dict[tuple[Any, ...], list[int]] = {}
     for row, identity in enumerate(zip(markets, map(fold, table[choice]), periods, strict=True)):
@@ -55,7 +57,7 @@ def read_products(fitted: Fitted, products: pd.DataFrame, columns: Sequence[Hash
         for date in _calendar(fitted, j, period if dated else None)
         for label in (panel.labels[code] for code in panel.markets[j].alternatives)
     ]
-    rows = [found.get((j, fold(label), date), []) for j, label, date in needed]
+    rows = [found.get((number[j], fold(label), date), []) for j, label, date in needed]
 
     def named(faulty: Sequence[bool] | np.ndarray[Any, Any]) -> str:
         places = (
@@ -66,9 +68,7 @@ def read_products(fitted: Fitted, products: pd.DataFrame, columns: Sequence[Hash
         return listing(dict.fromkeys(places), 5, "; ")
 
     if missing := named([not each for each in rows]):
-        pairs = {choice: panel.labels[0]} | dict(
-            zip(panel.keys.names, panel.keys.values[0], strict=True)
-        )
+        pairs = {choice: panel.labels[0]} | dict(zip(keys.names, keys.values[0], strict=True))
         raise DataError(f"products has no row for {missing}. {_type_hint(table, pairs)}")
     if repeated := named([len(each) > 1 for each in rows]):
         raise DataError(

@@ -87,10 +87,18 @@ def with_known_sets(problem: Problem, settings: Settings) -> Estimate:
     return _estimate(mixture, problem.patterns, settings, NO_SOLVER)
 
 
-def _most_sets(patterns: Patterns, restrictions: Restrictions, method: str) -> int:
-    """The paper's bound. In a grouped table the numerical rank would allow nearly every set."""
-    plain = patterns.n_periods < 5 and method != "spectral"
-    rank = numerical_rank(patterns) if plain else grouped_rank(patterns).n_sets
+def _most_sets(patterns: Patterns, restrictions: Restrictions) -> int:
+    """The paper's bound, which errs on the high side.
+
+    The numerical rank of a grouped table would allow nearly every set. So more sets than
+    alternatives are allowed only when that many stand out from the noise, and then one to spare.
+    """
+    rank = numerical_rank(patterns)
+    if (
+        patterns.n_periods >= 5
+        and (grouped := grouped_rank(patterns).n_sets) >= patterns.n_alternatives
+    ):
+        rank = grouped + 1
     return min(rank, restrictions.max_sets, restrictions.n_admissible)
 
 
@@ -98,7 +106,7 @@ def refuse_hopeless(problem: Problem, settings: Settings) -> Problem:
     """Raise, before any market is fitted, if this one would never finish."""
     patterns, restrictions = problem.patterns, problem.restrictions
     if settings.method == "exhaustive" and restrictions.known is None:
-        refuse_too_many(restrictions, _most_sets(patterns, restrictions, settings.method))
+        refuse_too_many(restrictions, _most_sets(patterns, restrictions))
     return problem
 
 
@@ -107,9 +115,9 @@ def as_in_the_paper(problem: Problem, settings: Settings) -> Estimate:
     patterns, restrictions, n = problem.patterns, problem.restrictions, problem.patterns.households
     trim = math.log(math.log(n)) / math.sqrt(n) if settings.trim is None else settings.trim
     method, rng = settings.method, settings.rng()
-    _, grouping, depth = grouped_rank(patterns)
+    visible, grouping, depth = grouped_rank(patterns)
     head = patterns.head(table_length(patterns, depth=depth))
-    max_sets = _most_sets(patterns, restrictions, method)
+    max_sets = _most_sets(patterns, restrictions)
     if method == "exhaustive":
         chosen = best_support(head, restrictions, max_sets, rng)
         mixture = extended(refit(head, chosen, restrictions, trim), patterns)
@@ -117,7 +125,7 @@ def as_in_the_paper(problem: Problem, settings: Settings) -> Estimate:
 
     classes = None
     if method == "spectral" or patterns.n_periods >= 5:
-        classes = spectral_classes(patterns, grouping, max_sets, rng)
+        classes = spectral_classes(patterns, grouping, min(visible, max_sets), rng)
     if classes is None or method != "spectral":
         classes = free_classes(head, max_sets, rng, guess=classes and shortened(classes, head))
     first = trimmed(classes, restrictions, trim)
