@@ -43,7 +43,10 @@ def by_length(rng, design):
 def with_habit(rng, habit):
     truth = random_chain(rng, 6, habit=habit)
     trips = truth.sample(2000, rng)
-    fits = [trips.choicesets.fit(periods=6, markov=m, solver="builtin") for m in (False, True)]
+    fits = [
+        trips.choicesets.fit(periods=6, markov=m, max_sets=6, solver="builtin")
+        for m in (False, True)
+    ]
     false = [not found_sets(fit)[0] <= set(truth.sets) for fit in fits]
     return (
         *(found_sets(f) == [set(truth.sets)] for f in fits),

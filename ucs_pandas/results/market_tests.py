@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -55,7 +57,9 @@ def rank_table(panel: Panel) -> pd.DataFrame:
 
 
 def _one_set(problem: Problem, households: Households, n: int, seed: int) -> list[Any]:
-    return [hypotheses.one_set_test(problem.patterns, households, n, np.random.default_rng(seed))]
+    # With one stream for all data, its luck would move every market's p-value the same way.
+    rng = np.random.default_rng([seed, zlib.crc32(np.round(problem.patterns.counts, 2).tobytes())])
+    return [hypotheses.one_set_test(problem.patterns, households, n, rng)]
 
 
 def one_set_table(panel: Panel, n: int, seed: int, runner: Runner) -> pd.DataFrame:
@@ -69,7 +73,10 @@ def _habit(problem: Problem) -> list[Any]:
     static = None
     if problem.patterns.timing == "free":
         settings = Settings("evidence", "none", TRIM, Solver("builtin"), 0)
-        (outcome,) = estimate_markets([problem], settings, Runner())
+        # Habit would drive the search on to dozens of false sets, which add nothing to the drift.
+        rules = problem.restrictions
+        rules = replace(rules, max_sets=min(rules.max_sets, rules.n_alternatives + 3))
+        (outcome,) = estimate_markets([replace(problem, restrictions=rules)], settings, Runner())
         if not isinstance(outcome, Estimate):
             raise DataError(outcome.status)
         static = outcome.mixture
