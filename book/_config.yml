@@ -15,6 +15,7 @@ sphinx:
     - sphinx-mathjax-offline
   config:
     nb_execution_raise_on_error: true
+    nb_merge_streams: true
     numpydoc_show_class_members: false
     autodoc_member_order: bysource
     autodoc_typehints: none

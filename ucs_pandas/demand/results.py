@@ -87,7 +87,7 @@ class DemandResults:
         return {name: each.model for name, each in self._logit.regressions.items()}
 
     def summary(self) -> Summary:
-        """The models side by side, median elasticities, and notes on what should make you doubt.
+        """The models side by side, mean elasticities, and notes on what should make you doubt.
 
         Print it, show it in a notebook, or call its ``as_text``, ``as_html`` or ``as_latex``.
         """

@@ -88,11 +88,11 @@ def _elasticities(logit: Logit) -> Table:
         for y, code in enumerate(views[-1].market.codes.tolist()):
             found[code] += table[np.isfinite(table[:, y]).all(axis=1), y].tolist()
     rows = [
-        [str(logit.spec.labels[code]), *(number(each, 2) for each in np.median(values, axis=0))]
+        [str(logit.spec.labels[code]), *(number(each, 2) for each in np.mean(values, axis=0))]
         for code, values in sorted(found.items())
         if values
     ]
-    title = "Own-price elasticities, median over markets and periods"
+    title = "Own-price elasticities, mean over markets and periods"
     return Table(title, ["alternative", *kinds, "covered"], rows)
 
 
