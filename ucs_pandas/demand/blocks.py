@@ -11,7 +11,15 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, listing
-from ..estimation.model import FloatArray, IntArray, Mixture, Patterns, free_cells, members_of
+from ..estimation.model import (
+    FloatArray,
+    IntArray,
+    Mixture,
+    Patterns,
+    free_cells,
+    members_of,
+    one_set,
+)
 from ..estimation.variance import covariance
 from ..panel.groups import shown
 from ..results.fitted import Fitted
@@ -45,8 +53,7 @@ def markets_of(fitted: Fitted, naive: bool = False) -> list[Market]:
     for j, estimate in fitted.estimates.items():
         patterns, codes = fitted.panel.markets[j].patterns, fitted.panel.markets[j].alternatives
         if naive:
-            mixture = Mixture(((1 << len(codes)) - 1,), np.ones(1), patterns.observed_shares[None])
-            found.append(Market(j, codes, patterns, [NAIVE], mixture))
+            found.append(Market(j, codes, patterns, [NAIVE], one_set(patterns)))
         else:
             order, least_squares = fitted.set_order(j), fitted.settings.method != "evidence"
             names, mixture = [fitted.names(j)[k] for k in order], estimate.mixture.take(order)

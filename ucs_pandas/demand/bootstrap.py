@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, listing, warn
-from ..estimation.model import FloatArray, Mixture
+from ..estimation.model import FloatArray, one_set
 from ..panel.labels import set_name
 from ..parallel import Runner
 from ..results.bootstrap import Resampler, batches
@@ -29,9 +29,7 @@ def _draw(logit: Logit, resampler: Resampler, markets: bool, seed: tuple[int, in
         if mixture is not None:
             names = [set_name(logit.fitted.members(market.number, mask)) for mask in mixture.sets]
             mixed.append(Market(number, market.codes, patterns, names, mixture))
-            everything = logit.naive_markets[pick].mixture.sets
-            observed = Mixture(everything, np.ones(1), patterns.observed_shares[None])
-            naive.append(Market(number, market.codes, patterns, [NAIVE], observed))
+            naive.append(Market(number, market.codes, patterns, [NAIVE], one_set(patterns)))
             products[number] = logit.spec.products[market.number]
     betas = np.full(len(logit.regressions), np.nan)
     try:

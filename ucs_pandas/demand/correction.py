@@ -18,7 +18,7 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from ..estimation.likelihood import PSEUDO_COUNT, ascend
-from ..estimation.model import FloatArray, Mixture, Patterns, free_cells, starting_mixture
+from ..estimation.model import FloatArray, Mixture, Patterns, free_cells, off_the_zeros
 from ..estimation.variance import linearised
 from .blocks import Block, Market, blocks_of
 from .design import design_of, independent
@@ -83,7 +83,7 @@ def possible(market: Market) -> Patterns:
 def _expanded(market: Market, counts: FloatArray) -> Market:
     """The market at the mode of its likelihood, with these counts added to its table."""
     patterns, sets = market.patterns, market.mixture.sets
-    table = 0.99 * market.mixture.table() + 0.01 * starting_mixture(sets, patterns).table()
+    table = off_the_zeros(market.mixture, patterns).table()
     ascend(patterns.tally, counts, table, 1e-13, 2000)
     return replace(market, mixture=Mixture.from_table(sets, table, patterns.n_alternatives))
 

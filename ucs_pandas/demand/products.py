@@ -11,7 +11,7 @@ import pandas as pd
 from ..errors import DataError, listing
 from ..estimation.model import FloatArray
 from ..panel.groups import shown
-from ..panel.labels import folded, plain
+from ..panel.labels import plain
 from ..results.fitted import Fitted
 
 # For each estimated market, an array (periods, the market's alternatives, columns).
@@ -43,7 +43,7 @@ def read_products(fitted: Fitted, products: pd.DataFrame, columns: Sequence[Hash
                 f"Its columns are {listing(map(repr, table.columns), 30)}."
             )
 
-    fold = folded if layout.merge_labels else plain
+    fold = layout.fold
     listed = zip(*(table[name] for name in keys.names), strict=True)
     markets = list(map(keys.find, listed)) if keys.names else [0] * len(table)
     periods = table[period] if dated else [None] * len(table)

@@ -13,7 +13,6 @@ import pandas as pd
 from ..errors import DataError, OptionError, listing
 from ..estimation.model import members_of
 from ..panel.kernel import column_names
-from ..panel.labels import folded, plain
 from ..results.fitted import Fitted
 from .products import Products, read_products
 
@@ -67,7 +66,7 @@ def _refuse_unsuitable(fitted: Fitted) -> None:
 
 def label_code(fitted: Fitted, label: Any, option: str) -> int:
     """The position of a label that an option names."""
-    fold = folded if fitted.panel.histories.layout.merge_labels else plain
+    fold = fitted.panel.histories.layout.fold
     for code, each in enumerate(fitted.panel.labels):
         if isinstance(label, Hashable) and fold(each) == fold(label):
             return code

@@ -11,7 +11,7 @@ from scipy.special import chdtrc, ndtr
 from .hypotheses import matches
 from .likelihood import deviance
 from .methods import Settings, fit_sets
-from .model import FloatArray, Mixture, Patterns, starting_mixture, sum_by
+from .model import FloatArray, Mixture, Patterns, off_the_zeros, sum_by
 from .problem import Problem
 from .resampling import Households
 from .tastes import families, share_tastes
@@ -23,12 +23,9 @@ def refit_samples(
     samples: Sequence[Patterns],
     settings: Settings,
 ) -> list[Mixture]:
-    """Fit the same sets to other samples, from just off the zeros that EM could never leave."""
-    fits = []
-    for mixture, sample in zip(mixtures, samples, strict=True):
-        near = 0.99 * mixture.table() + 0.01 * starting_mixture(mixture.sets, sample).table()
-        start = Mixture.from_table(mixture.sets, near, sample.n_alternatives)
-        fits.append(fit_sets(sample, [start], settings))
+    """Fit the same sets to other samples."""
+    pairs = zip(mixtures, samples, strict=True)
+    fits = [fit_sets(sample, [off_the_zeros(old, sample)], settings) for old, sample in pairs]
     for family in (each for each in families(enumerate(problems)) if len(each) > 1):
         again = [replace(problems[j], patterns=samples[j]) for j in family]
         joint = share_tastes(again, [fits[j] for j in family], errors=False)

@@ -10,7 +10,7 @@ from scipy.special import chdtrc
 
 from ..errors import DataError
 from .likelihood import climb, log_likelihood
-from .model import FloatArray, Mixture, Patterns, starting_mixture
+from .model import FloatArray, Mixture, Patterns, one_set, starting_mixture
 from .resampling import Households
 
 STARTS = 4
@@ -29,15 +29,9 @@ class HabitTest(NamedTuple):
     excess_repeats: float
 
 
-def _one_set(patterns: Patterns) -> Mixture:
-    return Mixture(
-        ((1 << patterns.n_alternatives) - 1,), np.ones(1), patterns.observed_shares[None]
-    )
-
-
 def _likelihood_ratio(patterns: Patterns, rng: np.random.Generator) -> float:
     """Of two classes that may buy anything, which holds any two sets, against one."""
-    null, tally = _one_set(patterns), patterns.tally
+    null, tally = one_set(patterns), patterns.tally
     best = base = log_likelihood(null, patterns)
     for _ in range(STARTS):
         table = starting_mixture(null.sets * 2, patterns, rng).table()
@@ -51,7 +45,7 @@ def one_set_test(
 ) -> OneSetTest:
     """The null is on the boundary, so the ratio is compared with that of samples drawn from it."""
     statistic = _likelihood_ratio(patterns, rng)
-    samples = islice(households.simulate(_one_set(patterns), patterns, rng), n)
+    samples = islice(households.simulate(one_set(patterns), patterns, rng), n)
     larger = sum(_likelihood_ratio(sample, rng) >= statistic - 1e-6 for sample in samples)
     return OneSetTest(statistic, (1 + larger) / (n + 1))
 

@@ -87,18 +87,15 @@ def with_known_sets(problem: Problem, settings: Settings) -> Estimate:
     return _estimate(mixture, problem.patterns, settings, NO_SOLVER)
 
 
-def _most_sets(patterns: Patterns, restrictions: Restrictions) -> int:
+def _most_sets(patterns: Patterns, restrictions: Restrictions, visible: int) -> int:
     """The paper's bound, which errs on the high side.
 
     The numerical rank of a grouped table would allow nearly every set. So more sets than
     alternatives are allowed only when that many stand out from the noise, and then one to spare.
     """
     rank = numerical_rank(patterns)
-    if (
-        patterns.n_periods >= 5
-        and (grouped := grouped_rank(patterns).n_sets) >= patterns.n_alternatives
-    ):
-        rank = grouped + 1
+    if patterns.n_periods >= 5 and visible >= patterns.n_alternatives:
+        rank = visible + 1
     return min(rank, restrictions.max_sets, restrictions.n_admissible)
 
 
@@ -106,7 +103,8 @@ def refuse_hopeless(problem: Problem, settings: Settings) -> Problem:
     """Raise, before any market is fitted, if this one would never finish."""
     patterns, restrictions = problem.patterns, problem.restrictions
     if settings.method == "exhaustive" and restrictions.known is None:
-        refuse_too_many(restrictions, _most_sets(patterns, restrictions))
+        visible = grouped_rank(patterns).n_sets
+        refuse_too_many(restrictions, _most_sets(patterns, restrictions, visible))
     return problem
 
 
@@ -117,7 +115,7 @@ def as_in_the_paper(problem: Problem, settings: Settings) -> Estimate:
     method, rng = settings.method, settings.rng()
     visible, grouping, depth = grouped_rank(patterns)
     head = patterns.head(table_length(patterns, depth=depth))
-    max_sets = _most_sets(patterns, restrictions)
+    max_sets = _most_sets(patterns, restrictions, visible)
     if method == "exhaustive":
         chosen = best_support(head, restrictions, max_sets, rng)
         mixture = extended(refit(head, chosen, restrictions, trim), patterns)

@@ -211,3 +211,15 @@ def starting_mixture(
     if patterns.timing == "markov":
         blocks[:, 1:] *= members[:, :, None]
     return Mixture(tuple(sets), np.full(len(sets), 1 / len(sets)), blocks)
+
+
+def off_the_zeros(mixture: Mixture, patterns: Patterns) -> Mixture:
+    """A start close to the mixture, without the zeros that EM could never leave."""
+    table = 0.99 * mixture.table() + 0.01 * starting_mixture(mixture.sets, patterns).table()
+    return Mixture.from_table(mixture.sets, table, patterns.n_alternatives)
+
+
+def one_set(patterns: Patterns) -> Mixture:
+    """Everyone considers everything, and so has the observed shares."""
+    everything = (1 << patterns.n_alternatives) - 1
+    return Mixture((everything,), np.ones(1), patterns.observed_shares[None])

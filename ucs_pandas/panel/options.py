@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..errors import DataError, OptionError, UnknownOptionError, listing, warn
 from ..estimation.tally import Timing
+from .labels import folded, plain
 
 USUAL_NAMES = {
     "household": ("household", "id", "hh"),
@@ -51,6 +52,10 @@ class Layout:
     @property
     def every_column(self) -> dict[str, Hashable]:
         return self.columns | {f"covariate {n}": name for n, name in enumerate(self.covariates)}
+
+    def fold(self, label: Any) -> Any:
+        """A label in the form in which it is compared with others."""
+        return folded(label) if self.merge_labels else plain(label)
 
     def options(self) -> dict[str, Any]:
         return {**self.columns, "periods": self.periods, "merge_labels": self.merge_labels}

@@ -9,7 +9,7 @@ from typing import Any
 from ..errors import OptionError, listing, warn
 from ..estimation.model import mask_of, members_of
 from .counts import Panel
-from .labels import folded, plain, set_name
+from .labels import plain, set_name
 from .options import whole_number
 
 
@@ -30,7 +30,7 @@ class _Reader:
 
     def __init__(self, panel: Panel) -> None:
         self.labels = panel.labels
-        self.fold = folded if panel.histories.layout.merge_labels else plain
+        self.fold = panel.histories.layout.fold
         self.codes = {self.fold(label): code for code, label in enumerate(panel.labels)}
 
     def name(self, mask: int) -> str:

@@ -13,7 +13,7 @@ from ..estimation.model import BoolArray, FloatArray, IntArray, Patterns, log_jo
 from ..estimation.tally import ENDED
 from ..panel.groups import Source, gather
 from ..panel.histories import Histories, read_histories, split_by_market
-from ..panel.labels import folded, plain, sort_key
+from ..panel.labels import sort_key
 from .fitted import Fitted
 
 
@@ -65,7 +65,7 @@ def membership(fitted: Fitted, data: Source | None) -> pd.DataFrame:
     """Bayes' rule on the purchases of the fit's own households, or of those in ``data``."""
     panel = fitted.panel
     histories = panel.histories if data is None else _read_like_the_fit(fitted, data)
-    fold = folded if histories.layout.merge_labels else plain
+    fold = histories.layout.fold
     known = {fold(label): code for code, label in enumerate(panel.labels)}
     codes = np.array([*(known.get(fold(label), -1) for label in histories.labels), ENDED])
     rank = _id_ranks(histories.ids)
