@@ -1,7 +1,7 @@
 """Unobserved choice sets from panels of purchases: ``df.groupby("market").choicesets.fit()``.
 
 Importing the package registers the accessor. The names in ``__all__`` are its whole public
-interface; the subpackages are internal and may change.
+interface; the other subpackages are internal and may change.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from . import accessor as _accessor  # noqa: F401
-from . import datasets
+from . import datasets, scanner
 from .errors import (
     ChoiceSetError,
     ChoiceSetWarning,
@@ -20,14 +20,16 @@ from .errors import (
     SolverError,
 )
 from .identification import Identification, check_identification
+from .panel.wide import from_wide
 from .simulate import simulate
 
 if TYPE_CHECKING:
     from .demand.results import DemandResults
     from .demand.table import elasticities
+    from .files.reading import read_panel
     from .results.choice_sets import ChoiceSetResults, load
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "ChoiceSetError",
     "ChoiceSetResults",
@@ -41,16 +43,20 @@ __all__ = [
     "check_identification",
     "datasets",
     "elasticities",
+    "from_wide",
     "load",
+    "read_panel",
+    "scanner",
     "simulate",
 ]
 
-# These need numba, SciPy or PuLP, which are slow to import, so they load on first use.
+# These need libraries that are slow to import, so they load on first use.
 _LAZY = {
     "ChoiceSetResults": ".results.choice_sets",
     "DemandResults": ".demand.results",
     "elasticities": ".demand.table",
     "load": ".results.choice_sets",
+    "read_panel": ".files.reading",
 }
 
 

@@ -10,8 +10,15 @@ from pandas.api.typing import DataFrameGroupBy
 
 from .panel.counts import build_panel
 from .panel.groups import Source
-from .panel.kernel import column_names, read_kernel
-from .panel.options import DataOptions, read_periods, read_timing, refuse_unknown, whole_number
+from .panel.kernel import read_kernel
+from .panel.options import (
+    DataOptions,
+    column_names,
+    read_periods,
+    read_timing,
+    refuse_unknown,
+    whole_number,
+)
 
 if TYPE_CHECKING:
     from .results.choice_sets import ChoiceSetResults

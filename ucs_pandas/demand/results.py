@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import pandas as pd
 
@@ -16,6 +16,9 @@ from .bootstrap import bootstrap
 from .design import Term
 from .logit import Logit
 from .summary import summarise
+
+if TYPE_CHECKING:
+    from ..plots.of_demand import DemandPlots
 
 Kind: TypeAlias = Literal["mixed", "naive"]
 Labels: TypeAlias = Hashable | Iterable[Hashable]
@@ -85,6 +88,13 @@ class DemandResults:
         With the correction, a model's data are the corrected and weighted rows, and
         ``coefficients`` has jackknife errors in place of the model's own."""
         return {name: each.model for name, each in self._logit.regressions.items()}
+
+    @property
+    def plot(self) -> DemandPlots:
+        """The plots: ``betas`` and ``elasticities``."""
+        from ..plots.of_demand import DemandPlots
+
+        return DemandPlots(self, self._logit.fitted)
 
     def summary(self) -> Summary:
         """The models side by side, mean elasticities, and notes on what should make you doubt.

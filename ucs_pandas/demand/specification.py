@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..errors import DataError, OptionError, listing
 from ..estimation.model import members_of
-from ..panel.kernel import column_names
+from ..panel.options import column_names
 from ..results.fitted import Fitted
 from .products import Products, read_products
 

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError
+from ..errors import DataError, warn
 from ..estimation.model import IntArray
-from .labels import Codes, narrow, plain, sort_key
+from .labels import Codes, narrow, plain, sort_key, twins
 from .options import Layout, find_layout
 
 if TYPE_CHECKING:
@@ -113,7 +113,8 @@ class Rows:
         return f"household {shown(self.columns['household'].iloc[row])}{where}"
 
 
-def _column(frame: pd.DataFrame, name: Hashable) -> pd.Series[Any]:
+def column_of(frame: pd.DataFrame, name: Hashable) -> pd.Series[Any]:
+    """A column, or else an index level."""
     if name in frame.columns:
         return frame[name]
     return pd.Series(frame.index.get_level_values(frame.index.names.index(name)), frame.index)
@@ -128,7 +129,7 @@ def gather(
         raise DataError("The frame has no rows.")
     if isinstance(source, pd.DataFrame):
         layout = find_layout(source, options, covariates)
-        columns = {role: _column(source, name) for role, name in layout.every_column.items()}
+        columns = {role: column_of(source, name) for role, name in layout.every_column.items()}
         return Rows(layout, Keys((), ((),)), np.zeros(len(source), np.int8), columns)
 
     # Only iteration honours a column selection and a Grouper alike, in pandas 2 and 3.
@@ -148,21 +149,34 @@ def gather(
         groups.sort(key=lambda pair: [sort_key(value) for value in _comparable(pair[0])])
     layout = find_layout(groups[0][1], options, covariates)
     columns = {
-        role: pd.concat([_column(group, name) for _, group in groups])
+        role: pd.concat([column_of(group, name) for _, group in groups])
         for role, name in layout.every_column.items()
     }
     market = narrow(np.arange(len(groups)), len(groups)).repeat([len(g) for _, g in groups])
     keys = Keys(names, tuple(key for key, _ in groups))
+    if layout.merge_labels:
+        _warn_of_twins(keys)
     if len(market) == len(whole):
         return Rows(layout, keys, market, columns)
     lost = _households_in_no_group(whole, layout, columns["household"])
     return Rows(layout, keys, market, columns, len(whole) - len(market), lost)
 
 
+def _warn_of_twins(keys: Keys) -> None:
+    """The groups are the user's own, so keys are never merged as the labels of choices are."""
+    for name, values in zip(keys.names, zip(*keys.values, strict=True), strict=True):
+        if found := twins(values):
+            warn(
+                f"The group key {name!r} has values that differ only in letter case, outer spaces "
+                f"or Unicode form: {found}. Each is a market of its own. Give them one spelling "
+                "before grouping, or pass merge_labels=False if they do differ."
+            )
+
+
 def _households_in_no_group(whole: pd.DataFrame, layout: Layout, grouped: pd.Series[Any]) -> float:
-    ids = _column(whole, layout.columns["household"])
+    ids = column_of(whole, layout.columns["household"])
     lost = (ids.notna() & ~ids.isin(grouped) & ~ids.duplicated()).to_numpy(bool)
     if "count" not in layout.columns:
         return float(lost.sum())
-    counts = _column(whole, layout.columns["count"])[lost]
+    counts = column_of(whole, layout.columns["count"])[lost]
     return float(pd.to_numeric(counts, errors="coerce").sum())

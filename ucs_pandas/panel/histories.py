@@ -20,6 +20,7 @@ from .sample import Sieve, Step
 
 # The most cells in the table of households by purchases.
 MOST_CELLS = 200_000_000
+_YES_OR_NO = {"yes": 1.0, "true": 1.0, "no": 0.0, "false": 0.0}
 
 
 class Smoothing(NamedTuple):
@@ -224,6 +225,9 @@ def _per_household(rows: Rows, role: str, household: Codes, complete: BoolArray)
 
 def _chosen(rows: Rows, kept: BoolArray) -> BoolArray:
     values = _numbers(rows, "chosen")
+    if np.isnan(values).any():
+        words = rows.columns["chosen"].astype(str).str.strip().str.lower().map(_YES_OR_NO)
+        values = np.where(np.isnan(values), words.to_numpy(float, na_value=np.nan), values)
     for row in np.flatnonzero(kept & (values != 0) & (values != 1))[:1]:
         raise DataError(
             f"Column {rows.layout.columns['chosen']!r} must be 1 for the alternative chosen and 0 "
@@ -248,8 +252,9 @@ def _refuse_repeats(rows: Rows, order: IntArray, occasion: Codes) -> None:
             f"Two purchases in one period: {rows.who(pair[0])} has both in period "
             f"{shown(rows.columns['period'].iloc[pair[0]])} "
             f"(rows {' and '.join(map(shown, bought.index))}: {', '.join(map(shown, bought))})."
-            f"{others} Keep one purchase per period. If ids restart in each market, group by the "
-            "market; if there is a row for every alternative, name the 0/1 column with chosen=."
+            f"{others} Keep one purchase per period, or build the panel with ucs.scanner.trips(). "
+            "If ids restart in each market, group by the market; if there is a row for every "
+            "alternative, name the 0/1 column with chosen=."
         )
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -15,6 +15,7 @@ from ..estimation.model import FloatArray, IntArray
 from .groups import Keys
 from .histories import Histories, Smoothing, split_by_market
 from .labels import plain
+from .options import column_names
 from .sample import Step
 
 # Silverman's constant for the half-width of Epanechnikov's kernel.
@@ -28,17 +29,6 @@ class Kernel:
     names: tuple[Hashable, ...]
     points: list[tuple[Any, ...]]
     bandwidths: FloatArray
-
-
-def column_names(value: Any, option: str) -> tuple[Hashable, ...]:
-    """The value of an option that names one column, several, or none."""
-    if value is None:
-        return ()
-    names = [value] if isinstance(value, str) or not isinstance(value, Iterable) else list(value)
-    data = isinstance(value, pd.Series | pd.DataFrame)
-    if data or not all(isinstance(name, Hashable) for name in names):
-        raise OptionError(f"{option} must be the names of columns.")
-    return tuple(names)
 
 
 def read_kernel(covariates: Any, at: Any, bandwidth: Any) -> Kernel | None:

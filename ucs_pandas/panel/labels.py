@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -34,6 +34,16 @@ def folded(label: Hashable) -> Hashable:
     if not isinstance(label, str):
         return label
     return unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", label).casefold()).strip()
+
+
+def twins(values: Iterable[Hashable], fold: Callable[[Any], Hashable] = folded) -> str:
+    """For a message, the values that are one when folded. It is empty if there are none."""
+    spellings = defaultdict(set)
+    for value in values:
+        if isinstance(value, str):
+            spellings[fold(value)].add(repr(value))
+    found = (" and ".join(sorted(each)) for each in spellings.values() if len(each) > 1)
+    return listing(sorted(found), 8, "; ")
 
 
 def set_name(members: Iterable[object]) -> str:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Hashable, Iterable, Mapping
+import re
+from collections.abc import Container, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
+from operator import itemgetter
 from typing import Any, Literal, TypedDict
 
 import pandas as pd
@@ -75,6 +77,17 @@ def level_of(level: object) -> float:
     return float(level)
 
 
+def column_names(value: Any, option: str) -> tuple[Hashable, ...]:
+    """The value of an option that names one column, several, or none."""
+    if value is None:
+        return ()
+    names = [value] if isinstance(value, str) or not isinstance(value, Iterable) else list(value)
+    data = isinstance(value, pd.Series | pd.DataFrame)
+    if data or not all(isinstance(name, Hashable) for name in names):
+        raise OptionError(f"{option} must be the names of columns.")
+    return tuple(names)
+
+
 def refuse_unknown(options: Mapping[str, object], others: Iterable[str] = ()) -> None:
     """Raise if a keyword is neither a data option nor one of the method's ``others``."""
     known = [*DataOptions.__annotations__, *others]
@@ -118,13 +131,41 @@ def read_timing(options: Mapping[str, Any], stationary: Any, markov: Any = False
     return "markov"
 
 
+def names_in(frame: pd.DataFrame) -> list[Hashable]:
+    """The columns, and the index levels that no column hides."""
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    return [*frame.columns, *levels]
+
+
+def name_by_look(
+    role: str, usual: Container[str], free: list[Hashable], names: list[Hashable], needed: bool
+) -> Hashable | None:
+    """The one among the ``free`` names that is the role's own, or else one of its usual ones."""
+    fits = [role] if role in free else [name for name in free if str(name).strip().lower() in usual]
+    if len(fits) > 1 or (needed and not fits):
+        found = f"{listing(map(repr, fits))} could each be" if fits else "No column looks like"
+        wide = role == "choice" and len(numbered_choices(names)) > 1
+        hint = " For a column for each period, use ucs.from_wide()." * wide
+        raise DataError(
+            f"{found} the {role}: name it with {role}=.{hint} "
+            f"The columns are {listing(map(repr, names), 30)}."
+        )
+    return fits[0] if fits else None
+
+
+def numbered_choices(names: Iterable[Hashable]) -> list[tuple[int, Hashable]]:
+    """The columns such as ``choice1`` or ``Brand_2``, in the order of their numbers."""
+    pattern = rf"(?:{'|'.join(USUAL_NAMES['choice'])})[ _.-]?(\d+)"
+    matches = [(re.fullmatch(pattern, str(name).strip().lower()), name) for name in names]
+    return sorted(((int(match[1]), name) for match, name in matches if match), key=itemgetter(0))
+
+
 def find_layout(
     frame: pd.DataFrame, options: Mapping[str, Any], covariates: tuple[Hashable, ...] = ()
 ) -> Layout:
     """Check the data options against a frame, and find the columns that were not named."""
     refuse_unknown(options)
-    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    names = [*frame.columns, *levels]
+    names = names_in(frame)
     available = f"The columns are {listing(map(repr, names), 30)}."
     columns = {role: options[role] for role in ROLES if options.get(role) is not None}
     for role, name in columns.items():
@@ -139,12 +180,8 @@ def find_layout(
         if role in columns:
             continue
         free = [name for name in dict.fromkeys(names) if name not in columns.values()]
-        fits = [role] if role in free else [n for n in free if str(n).strip().lower() in usual]
-        if len(fits) == 1:
-            columns[role] = fits[0]
-        elif fits or role != "period":
-            found = f"{listing(map(repr, fits))} could each be" if fits else "No column looks like"
-            raise DataError(f"{found} the {role}: name it with {role}=. {available}")
+        if (found := name_by_look(role, usual, free, names, role != "period")) is not None:
+            columns[role] = found
     for name in columns.values():
         roles = [role for role, other in columns.items() if other == name]
         if len(roles) > 1:

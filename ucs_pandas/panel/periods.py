@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from itertools import product
 from typing import Any
 
@@ -58,19 +58,30 @@ def _readings(values: pd.Index[Any], name: Hashable) -> list[pd.Index[Any]]:
             return [values]
     texts = pd.Index([str(value).strip() for value in values], dtype=object)
     numbers = pd.Index(pd.to_numeric(texts.to_numpy(), errors="coerce"))
-    if not numbers.hasnans:
+    if not numbers.hasnans and not dotted_months(texts):
         return [numbers]
-    if readings := _dates(texts) or _numbered(texts):
+    if readings := read_dates(texts) or _numbered(texts):
         return readings
     # Values that are not numbers, beside some that are, are the likely culprits.
-    odd = sorted(texts[numbers.isna()])
+    odd = sorted(texts[numbers.isna()]) or list(texts)
     raise DataError(
         f"Column {name!r} has periods whose order is not clear, such as "
         f"{listing(map(repr, odd), 3)}. Give numbers, dates or an ordered categorical."
     )
 
 
-def _dates(texts: pd.Index[Any]) -> list[pd.Index[Any]]:
+def dotted_months(texts: Iterable[str]) -> bool:
+    """Whether these are months such as 9.2017, or 2017.9 beside 2017.10, and not decimals."""
+    text = "\n".join([*texts, ""])
+    if re.fullmatch(r"((0?[1-9]|1[0-2])\.(19|20)\d\d\n)+", text):
+        return True
+    year_first = re.fullmatch(r"((19|20)\d\d\.[1-5]?\d\n)+", text)
+    return bool(year_first and re.search(r"\.[1-5]0\n", text) and re.search(r"\.\d\n", text))
+
+
+def read_dates(texts: pd.Index[Any]) -> list[pd.Index[Any]]:
+    """Every way to read all the texts as dates of one form."""
+
     def read(some: pd.Index[Any], form: str) -> pd.Index[Any]:
         return pd.to_datetime(some, format=form, errors="coerce", utc=True)
 

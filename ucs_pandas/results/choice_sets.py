@@ -21,6 +21,7 @@ from .summary import summarise
 
 if TYPE_CHECKING:
     from ..demand.results import DemandResults
+    from ..plots.of_fit import ChoiceSetPlots
 
 Columns: TypeAlias = Hashable | Iterable[Hashable]
 
@@ -96,6 +97,14 @@ class ChoiceSetResults:
     def sample(self) -> pd.DataFrame:
         """The ``households`` and ``rows`` in the input, left out at each ``step``, and used."""
         return self._frame("sample")
+
+    @property
+    def plot(self) -> ChoiceSetPlots:
+        """The plots: ``membership``, ``set_sizes``, ``composition``, ``consideration``, ``map``,
+        ``supports``, ``shares`` and ``frequencies``."""
+        from ..plots.of_fit import ChoiceSetPlots
+
+        return ChoiceSetPlots(self, self._fitted)
 
     def summary(self) -> Summary:
         """The main estimates, with notes on whatever should make you doubt them.

@@ -26,9 +26,14 @@ _LATEX = str.maketrans(
 )
 
 
-def _visible(text: str) -> str:
+def visible(text: str) -> str:
     """Spell out control characters, which a terminal would obey."""
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+
+
+def latex(text: str) -> str:
+    """Text as LaTeX that prints it."""
+    return visible(text).translate(_LATEX)
 
 
 def _width(text: str) -> int:
@@ -60,12 +65,12 @@ class Summary:
 
     def as_text(self) -> str:
         """The summary as plain text."""
-        parts = ["\n".join([self._title, "=" * len(self._title), *map(_visible, self._lines)])]
+        parts = ["\n".join([self._title, "=" * len(self._title), *map(visible, self._lines)])]
         for table in self._tables:
-            cells = table.cells(_visible)
+            cells = table.cells(visible)
             widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
             cells.insert(1, ["-" * width for width in widths])
-            lines = [_visible(table.title)]
+            lines = [visible(table.title)]
             for row in cells:
                 gaps = [" " * (width - _width(c)) for c, width in zip(row, widths, strict=True)]
                 padded = [
@@ -78,14 +83,14 @@ class Summary:
             wrapper = textwrap.TextWrapper(
                 WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
             )
-            parts.append("\n".join(["Notes", *(wrapper.fill(_visible(n)) for n in self._notes)]))
+            parts.append("\n".join(["Notes", *(wrapper.fill(visible(n)) for n in self._notes)]))
         return "\n\n".join(parts)
 
     def as_html(self) -> str:
         """The summary as a fragment of HTML."""
 
         def escape(text: str) -> str:
-            return html.escape(_visible(text))
+            return html.escape(visible(text))
 
         # Without these classes a notebook would typeset labels with dollar signs as mathematics.
         parts = ['<div class="tex2jax_ignore mathjax_ignore">']
@@ -111,21 +116,18 @@ class Summary:
     def as_latex(self) -> str:
         """The summary as LaTeX, which needs no package."""
 
-        def escape(text: str) -> str:
-            return _visible(text).translate(_LATEX)
-
-        heading = rf"\noindent\textbf{{{escape(self._title)}}}"
-        parts = ["\\\\\n".join([heading, *map(escape, self._lines)])]
+        heading = rf"\noindent\textbf{{{latex(self._title)}}}"
+        parts = ["\\\\\n".join([heading, *map(latex, self._lines)])]
         for table in self._tables:
-            header, *rows = (" & ".join(row) + r" \\" for row in table.cells(escape))
+            header, *rows = (" & ".join(row) + r" \\" for row in table.cells(latex))
             columns = "l" * table.n_labels + "r" * (len(table.header) - table.n_labels)
-            title = rf"\medskip\noindent\textbf{{{escape(table.title)}}}\\*[2pt]"
+            title = rf"\medskip\noindent\textbf{{{latex(table.title)}}}\\*[2pt]"
             body = [r"\hline", header, r"\hline", *rows, r"\hline"]
             parts.append(
                 "\n".join([title, rf"\begin{{tabular}}{{{columns}}}", *body, r"\end{tabular}"])
             )
         if self._notes:
-            items = (rf"\item {escape(note)}" for note in self._notes)
+            items = (rf"\item {latex(note)}" for note in self._notes)
             parts.append("\n".join([r"\begin{itemize}", *items, r"\end{itemize}"]))
         return "\n\n".join(parts)
 

@@ -1,0 +1,5 @@
+"""The ``ucs-pandas`` command."""
+
+from .run import main
+
+__all__ = ["main"]

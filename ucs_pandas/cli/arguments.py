@@ -1,0 +1,113 @@
+"""The command's flags, and messages put in their terms."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from pathlib import Path
+from typing import Any, NoReturn
+
+from .. import __version__
+
+COLUMNS = {
+    "household": "the household (default: household, id or hh)",
+    "period": "its number or date (default: period, trip or date)",
+    "choice": "what was bought (default: choice or brand)",
+    "chosen": "0 or 1, if there is a row for every alternative",
+    "weight": "the household's survey weight",
+    "count": "how many households this one stands for",
+}
+READING = ("sheet", "encoding", "delimiter", "decimal", "header", "missing", "text")
+FITTING = (
+    *("periods", "method", "max_sets", "always", "within", "min_size", "pooling"),
+    *("stationary", "markov", "trim", "solver", "seed", "n_jobs"),
+)
+_EXAMPLES = """examples:
+  ucs-pandas                                   the simulated cereal analysis
+  ucs-pandas trips.csv --market city           print the sets of each city
+  ucs-pandas trips.xlsx --choice maker --periods all --out results
+  ucs-pandas triples.csv --wide --count n      columns choice1, choice2, choice3 and n
+
+Warnings go to standard error. Bad input gives one message and exit status 2."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message}. See {self.prog} --help.\n")
+
+
+def _periods(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
+
+
+def _trim(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="ucs-pandas",
+        usage="%(prog)s [FILE] [--market C] [--household C] [--period C] [--choice C] [--out DIR]",
+        description="Estimate the unobserved sets of brands that households choose from, and print "
+        "a summary.\nFILE has a row for each purchase, and three purchases or more by a household.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    add: Any = parser.add_argument
+    add("file", nargs="?", type=Path, metavar="FILE", help="CSV, TSV, Excel, Stata or Parquet")
+    add("--out", metavar="DIR", help="write sets.csv, shares.csv, markets.csv and the plots there")
+    add("--overwrite", action="store_true", help="replace the files of an earlier run")
+    add("--version", action="version", version=f"ucs-pandas {__version__}")
+
+    add = parser.add_argument_group("columns").add_argument
+    add("--market", action="append", metavar="C", help="fit each market; repeat for several keys")
+    for role, meaning in COLUMNS.items():
+        add(f"--{role}", metavar="C", help=meaning)
+    add("--wide", nargs="*", metavar="C", help="a column for each period (default: choice1, ...)")
+    merging = "keep apart labels that differ only in case, outer spaces or Unicode form"
+    add("--no-merge-labels", dest="merge_labels", action="store_false", help=merging)
+
+    add = parser.add_argument_group("the fit").add_argument
+    add("--periods", type=_periods, metavar="N", help="purchases to use, or all (default: 3)")
+    add("--method", metavar="M", help="evidence (default), two-step, step-1, spectral, exhaustive")
+    add("--pooling", metavar="P", help="across markets: partial (default), common or none")
+    add("--max-sets", type=int, metavar="N", help="the most sets in a market")
+    add("--min-size", type=int, metavar="N", help="the fewest members of a set")
+    add("--always", nargs="+", action="extend", metavar="LABEL", help="every set holds these")
+    add("--within", nargs="+", action="extend", metavar="LABEL", help="every set lies in these")
+    add("--stationary", action=argparse.BooleanOptionalAction, help="equal shares in all periods")
+    add("--markov", action="store_true", default=None, help="allow for habit; needs five periods")
+    add("--trim", type=_trim, metavar="X", help="the threshold of the paper's methods, or auto")
+    add("--solver", metavar="S", help="cbc (default) or builtin")
+    add("--seed", type=int, metavar="N", help="seeds the starting values (default: 0)")
+    add("--n-jobs", type=int, metavar="N", help="processes; -1 for one on each core (default: 1)")
+
+    add = parser.add_argument_group("the file, where detection is not enough").add_argument
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--encoding", metavar="NAME", help="such as cp1252 or shift_jis")
+    tab = {"tab": "\t", r"\t": "\t"}
+    add("--delimiter", type=lambda text: tab.get(text, text), metavar="X", help="such as ; or tab")
+    add("--decimal", metavar="X", help="a point or a comma")
+    add("--header", type=int, metavar="ROW", help="the row with the columns' names, from 1")
+    add("--missing", nargs="*", metavar="TEXT", help="what stands for a missing value, such as NA")
+    add("--text", nargs="+", metavar="C", help="columns to keep as text")
+    return parser
+
+
+def in_flags(message: str) -> str:
+    """A message of the library, with the options that it names as the command spells them."""
+    message = re.sub(r"\b(merge_labels|strip)=False", "--no-merge-labels", message)
+    message = message.replace("ucs.from_wide()", "--wide").replace("with choices=", "with --wide")
+    message = message.replace("group by the market", "name it with --market")
+
+    def flag(match: re.Match[str]) -> str:
+        name, value = match[1].replace("_", "-"), (match[2] or "").strip("'")
+        return (
+            f"--no-{name}" if value == "False" else f"--{name} {value * (value != 'True')}".strip()
+        )
+
+    options = "|".join([*COLUMNS, *READING, *FITTING])
+    return re.sub(rf"(?:^|(?<= ))({options})=('[^']*'|\d+|True|False)?(?=[\s.,:]|$)", flag, message)

@@ -1,0 +1,68 @@
+"""The files that ``--out`` writes."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ..errors import warn
+from ..files.writing import csv_bytes
+
+if TYPE_CHECKING:
+    from ..demand.results import DemandResults
+    from ..results.choice_sets import ChoiceSetResults
+
+TABLES = ("sets", "shares", "markets")
+PLOTS = ("membership", "set_sizes", "composition", "consideration", "shares", "frequencies")
+_OF_ANY_FIT = [*(f"{name}.csv" for name in TABLES), *(f"{name}.png" for name in PLOTS)]
+NAMES = [
+    *_OF_ANY_FIT,
+    *("summary.txt", "supports.png", "transitions.csv"),
+    *("map.png", "betas.png", "elasticities.png", "coefficients.csv", "elasticities.csv"),
+]
+
+
+def of_fit(fit: ChoiceSetResults, coordinates: pd.DataFrame | None = None) -> dict[str, bytes]:
+    from matplotlib.figure import Figure
+
+    from ..plots.of_fit import ChoiceSetPlots
+
+    # Figures made without pyplot need no screen, and leave no state behind.
+    plots = ChoiceSetPlots(fit, fit._fitted, Figure)
+    drawn = {name: getattr(plots, name) for name in PLOTS}
+    if fit.supports["posterior"].notna().any():
+        drawn["supports"] = plots.supports
+    if coordinates is not None:
+        drawn["map"] = partial(plots.map, coordinates)
+    tables = [*TABLES, *["transitions"] * fit._fitted.markov]
+    return {f"{name}.csv": csv_bytes(getattr(fit, name)) for name in tables} | _pictures(drawn)
+
+
+def of_demand(demand: DemandResults) -> dict[str, bytes]:
+    from matplotlib.figure import Figure
+
+    from ..plots.of_demand import DemandPlots
+
+    plots = DemandPlots(demand, demand._logit.fitted, Figure)
+    return _pictures({"betas": plots.betas, "elasticities": plots.elasticities}) | {
+        "coefficients.csv": csv_bytes(demand.coefficients),
+        "elasticities.csv": csv_bytes(demand.elasticities()),
+    }
+
+
+def _pictures(plots: dict[str, Callable[[], Any]]) -> dict[str, bytes]:
+    files = {}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for name, plot in plots.items():
+            plot().figure.savefig(buffer := io.BytesIO(), format="png", dpi=130)
+            files[f"{name}.png"] = buffer.getvalue()
+    glyphs = "The plots' font lacks some letters of the labels. Set font.family in a matplotlibrc."
+    for message in {glyphs if "Glyph" in str(w.message) else str(w.message) for w in caught}:
+        warn(message)
+    return files

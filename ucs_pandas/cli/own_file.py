@@ -1,0 +1,69 @@
+"""From the user's file and flags to a fit."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ..accessor import ChoiceSetAccessor
+from ..errors import DataError, listing, warn
+from ..files.reading import read_panel
+from ..panel.labels import code_choices, folded
+from ..panel.options import USUAL_NAMES, name_by_look, names_in
+from ..panel.wide import from_wide
+from .arguments import COLUMNS, FITTING, READING
+
+if TYPE_CHECKING:
+    from ..results.choice_sets import ChoiceSetResults
+
+
+def given(flags: argparse.Namespace, names: Any) -> dict[str, Any]:
+    return {name: getattr(flags, name) for name in names if getattr(flags, name) is not None}
+
+
+def fit_file(flags: argparse.Namespace) -> ChoiceSetResults:
+    frame = read_panel(flags.file, strip=flags.merge_labels, **given(flags, READING))
+    if flags.wide is not None:
+        frame = from_wide(frame, choices=[_column(frame, n, "wide") for n in flags.wide] or None)
+    options = given(flags, FITTING) | {"merge_labels": flags.merge_labels}
+    options |= {role: _column(frame, n, role) for role, n in given(flags, COLUMNS).items()}
+    if flags.always or flags.within:
+        names = names_in(frame)
+        choice = options.get("choice") or name_by_look(
+            "choice", USUAL_NAMES["choice"], names, names, True
+        )
+        for option in set(options) & {"always", "within"}:
+            options[option] = _labels(frame[choice], options[option])
+
+    keys = list(dict.fromkeys(_column(frame, name, "market") for name in flags.market or ()))
+    if not keys:
+        for name in frame.columns:
+            if folded(name) == "market" and frame[name].nunique() > 1:
+                warn(f"All rows are fitted as one market. To fit each, pass --market {name}.")
+        return ChoiceSetAccessor(frame).fit(**options)
+    for key in keys:
+        codes, labels = code_choices(frame[key], key, flags.merge_labels)
+        frame[key] = pd.Categorical.from_codes(codes, pd.Index(labels))
+    return ChoiceSetAccessor(frame.groupby(keys, observed=True)).fit(**options)
+
+
+def _column(frame: pd.DataFrame, name: str, flag: str) -> Hashable:
+    """The column with this name, or the only one that has it in another letter case."""
+    alike = [each for each in frame.columns if folded(str(each)) == folded(name)]
+    if name not in alike and len(alike) != 1:
+        raise DataError(
+            f"There is no column {name!r}, which --{flag} names. "
+            f"The columns are {listing(map(repr, frame.columns), 30)}."
+        )
+    return name if name in alike else alike[0]
+
+
+def _labels(column: pd.Series[Any], texts: list[str]) -> list[Hashable]:
+    """Labels typed as text, in the column's own type."""
+    values = column.dropna().unique().tolist()
+    own = {f"{each:.15g}": each for each in values if isinstance(each, float)}
+    own |= {str(each): each for each in values}
+    return [own.get(text, text) for text in texts]

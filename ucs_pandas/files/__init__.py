@@ -1,0 +1,1 @@
+"""Files as people have them, to frames; and frames and figures to a folder."""

@@ -1,0 +1,164 @@
+"""From columns of text to numbers, where that loses nothing."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, listing, warn
+from ..panel.labels import twins
+from ..panel.periods import dotted_months
+
+MISSING = {"NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "None", ".", "-"}
+# No cell's own text holds a null, so it can mark a workbook's numbers and dates, which are exact.
+_EXACT = "\x00"
+_DATE = re.compile(rf"{_EXACT}\d{{4}}-")
+_MARKS = {".": ",", ",": "."}
+_NUMBER = {
+    decimal: re.compile(
+        rf"[-+−]?(?:(?:0|[1-9]\d*|[1-9]\d{{0,2}}(?:[{thousands} '’\xa0\u202f]\d{{3}})+)"
+        rf"(?:[{decimal}]\d+(?:[eE][-+]?\d+)?|[eE][-+]\d+)?|[{decimal}]\d+)",
+        re.ASCII,
+    )
+    for decimal, thousands in _MARKS.items()
+}
+Reading = list[int | float]
+
+
+def exact(text: str) -> str:
+    return _EXACT + text
+
+
+def unmarked(text: str) -> str:
+    return text.removeprefix(_EXACT)
+
+
+@dataclass(frozen=True)
+class Typing:
+    """The options of ``read_panel`` that bear on cells, and the delimiter of a text file."""
+
+    decimal: str | None
+    missing: set[str] | None
+    text: tuple[Hashable, ...]
+    strip: bool
+    delimiter: str | None
+
+
+class _Column:
+    """A column's distinct texts, and what they would be as numbers under each decimal mark."""
+
+    def __init__(self, name: Hashable, column: pd.Series[Any], typing: Typing) -> None:
+        column = column.cat.remove_unused_categories()
+        self.name, self.codes = name, column.cat.codes.to_numpy()
+        self.raw: list[str] = column.cat.categories.tolist()
+        self.texts = [each.strip() for each in self.raw]
+        self.blank = {""} | (typing.missing or set())
+        doubtful = MISSING if typing.missing is None else set()
+        self.tokens = sorted(doubtful.intersection(self.texts))
+        self.values = [t for t in dict.fromkeys(self.texts) if t not in self.blank | doubtful]
+        self.readings: dict[str, Reading] = {}
+        if self.values and name not in typing.text and not dotted_months(self.values):
+            marks = typing.decimal or ".,"
+            self.readings = {m: each for m in marks if (each := _numbers(self.values, m))}
+
+    def spread(self, values: list[Any], dtype: Any = None) -> pd.Series[Any]:
+        """One value for each distinct text, as one for each row."""
+        return pd.Series(values, dtype=dtype).take(self.codes).reset_index(drop=True)
+
+    def as_numbers(self, reading: Reading) -> pd.Series[Any]:
+        number = dict(zip(self.values, reading, strict=True))
+        whole = all(isinstance(each, int) for each in reading)
+        fractions = [text for text in self.values if number[text] % 1]
+        if len(set(reading)) < len(reading) and (same := twins(fractions, number.get)):
+            warn(
+                f"Column {self.name!r} has {same}, which are one number. If they are labels, "
+                "name the column in text=."
+            )
+        values = [number.get(text) for text in self.texts]
+        return self.spread(values, float if not whole else "Int64" if None in values else np.int64)
+
+    def as_text(self, strip: bool) -> pd.Series[Any]:
+        merged = strip and len(set(self.texts)) < len(self.texts)
+        if merged and (same := twins((each for each in self.raw if each.strip()), str.strip)):
+            warn(
+                f"Column {self.name!r} has values that differ only in outer spaces, and are "
+                f"read as one: {same}. Pass strip=False to keep them apart."
+            )
+        kept = zip(self.texts if strip else self.raw, self.texts, strict=True)
+        return self.spread(
+            [np.nan if text in self.blank else unmarked(each) for each, text in kept]
+        )
+
+
+def _numbers(texts: list[str], decimal: str) -> Reading | None:
+    """All the texts as numbers, unless one is none, or is an id that a number would not keep."""
+    pattern, numbers = _NUMBER[decimal], list[int | float]()
+    for text in texts:
+        if text.isascii() and text.isdigit() and len(text) < 19 and text[0] != "0":
+            numbers.append(int(text))
+        elif text.startswith(_EXACT) and not _DATE.match(text):
+            numbers.append(float(unmarked(text)))
+        elif pattern.fullmatch(text):
+            plain = re.sub(rf"[^\d{decimal}eE+-]", "", text.replace("−", "-")).replace(decimal, ".")
+            numbers.append(int(plain) if re.fullmatch(r"[-+]?\d{1,99}", plain) else float(plain))
+        else:
+            return None
+    whole = [abs(each) for each in numbers if isinstance(each, int)]
+    return (
+        None
+        if max(whole, default=0) >= 2 ** (63 if len(whole) == len(numbers) else 53)
+        else numbers
+    )
+
+
+def typed(table: pd.DataFrame, typing: Typing) -> pd.DataFrame:
+    """The table with numbers, dates and truth values as such, and the rest as text."""
+    for name in set(typing.text) - set(table.columns):
+        raise DataError(f"It has no column {name!r}, which text= names: {list(table.columns)}.")
+    columns = [_Column(name, column, typing) for name, column in table.items()]
+    shown = {mark for each in columns if len(each.readings) == 1 for mark in each.readings}
+    frame = {each.name: _convert(each, typing, shown) for each in columns}
+    gaps = [
+        f"{listing(map(repr, each.tokens))} in {each.name!r}"
+        for each in columns
+        if each.tokens and pd.api.types.is_numeric_dtype(frame[each.name])
+    ]
+    if gaps:
+        warn(
+            f"Among numbers, some text was read as missing: {listing(gaps, 5, '; ')}. List what "
+            "stands for a missing value with missing=, and the rest is kept."
+        )
+    return pd.DataFrame(frame)
+
+
+def _convert(column: _Column, typing: Typing, shown: set[str]) -> pd.Series[Any]:
+    readings, texts = column.readings, column.texts
+    if len(readings) == 2 and readings["."] != readings[","]:
+        example = next(
+            t for t, a, b in zip(column.values, *readings.values(), strict=True) if a != b
+        )
+        # Where commas are not decimal, files are split at commas or tabs.
+        if len(shown) == 1 or (
+            not shown and "," not in example and typing.delimiter in (",", "\t")
+        ):
+            return column.as_numbers(readings[min(shown, default=".")])
+        warn(
+            f"In column {column.name!r}, the mark in {example!r} could be a decimal one or set off "
+            "thousands, so the column is kept as text. Say which is decimal with decimal=."
+        )
+    elif readings:
+        return column.as_numbers(next(iter(readings.values())))
+    elif column.values and not column.tokens and column.name not in typing.text:
+        gaps = [text in column.blank for text in texts]
+        values = [None if gap else unmarked(text) for text, gap in zip(texts, gaps, strict=True)]
+        if all(_DATE.match(text) for text in column.values):
+            return pd.to_datetime(column.spread(values, object), format="ISO8601")
+        if all(text.lower() in ("true", "false") for text in column.values):
+            truths = [None if each is None else each.lower() == "true" for each in values]
+            return column.spread(truths, "boolean" if any(gaps) else bool)
+    return column.as_text(typing.strip)

@@ -1,0 +1,1 @@
+"""Pictures of the results. They are drawn from the public frames, and load matplotlib."""

@@ -1,0 +1,187 @@
+"""Who considers what: the sets' sizes, members and rivals."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from itertools import product
+from statistics import NormalDist
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from ..errors import OptionError, listing
+from . import style
+from .style import BLUE, COLOURS, GREY, PALE, short_name, text
+from .view import View
+
+# Gives the axes, or makes them with this width and height.
+Canvas: TypeAlias = Callable[[float, float], Axes]
+Support: TypeAlias = tuple[tuple[Hashable, ...], ...]
+MOST_MARKET_LABELS = 50
+
+
+def set_sizes(canvas: Canvas, view: View, sets: pd.DataFrame) -> Axes:
+    sizes = sets.groupby("n_members")["probability"].sum()
+    sizes = sizes.reindex(range(1, len(view.labels) + 1), fill_value=0.0)
+    labels = list(map(str, sizes.index))
+    ax = canvas(6, style.height_for(labels))
+    style.percent_bars(ax, labels, sizes.tolist(), "households")
+    ax.set_ylabel("alternatives in the set")
+    return style.title(ax, "Sizes of the sets", view.name)
+
+
+def composition(canvas: Canvas, view: View, sets: pd.DataFrame, size: int | None, top: int) -> Axes:
+    by_size = sets.groupby("n_members")["probability"]
+    if size is None:
+        size = (by_size.sum() + (by_size.size() > 1)).nlargest(1).index[0]
+    sets = sets[sets["n_members"] == size]
+    if not len(sets):
+        raise OptionError(
+            f"No set has {size} members. The sizes are {listing(by_size.groups, 32)}."
+        )
+    parts = (sets["probability"] / sets["probability"].sum()).tolist()
+    labels = [text(short_name(each, view.labels)) for each in sets["members"][:top]]
+    if len(parts) > top:
+        labels, parts = [*labels, f"{len(parts) - top:,} more"], [*parts[:top], sum(parts[top:])]
+    ax = canvas(6.5, style.height_for(labels))
+    among = text(f"of the {sets['probability'].sum():.1%} of households with a set of {size}", 70)
+    style.percent_bars(ax, labels, parts, among)
+    ax.set_ylabel("set")
+    return style.title(ax, f"Sets of size {size}", view.name)
+
+
+def consideration(canvas: Canvas, view: View, sets: pd.DataFrame) -> Axes:
+    considered = sets["probability"].to_numpy() @ _holds(sets, view.labels)
+    labels = list(map(text, view.labels))
+    ax = canvas(6, style.height_for(labels))
+    style.percent_bars(ax, labels, considered.tolist(), "households that consider it")
+    ax.set_ylabel("alternative")
+    return style.title(ax, "Consideration", view.name)
+
+
+def _holds(sets: pd.DataFrame, labels: list[Hashable]) -> np.ndarray:
+    return np.array([[label in members for label in labels] for members in sets["members"]])
+
+
+def membership(canvas: Canvas, view: View, sets: pd.DataFrame, top: int, level: float) -> Axes:
+    """Bars to the right of zero, and to its left a dot for each member."""
+    shown, rest, labels = sets[:top], sets["probability"][top:], list(map(text, view.labels))
+    rows, estimate = np.arange(len(shown)), shown["probability"].to_numpy()
+    margin = NormalDist().inv_cdf((1 + level) / 2) * shown["std_error"].to_numpy(float)
+    low, high = np.maximum(estimate - margin, 0), np.minimum(estimate + margin, 1)
+    room = 0.42 if len(labels) <= 8 else 0.25
+    slant = style.slant(labels, 3 if len(labels) <= 8 else 2)
+    extra = 0.07 * min(max(map(len, labels)), style.NAME_WIDTH) * bool(slant)
+    ax = canvas(4.8 + room * len(labels), style.height_for([""] * len(shown), 0.32) + extra)
+
+    right = 1.3 * float(np.nanmax([estimate, high]))
+    step = right * room / 4.2
+    columns = step * (np.arange(len(labels)) - len(labels) - 0.3)
+    holds = _holds(shown, view.labels)
+    for row in rows[::2]:
+        ax.axhspan(row - 0.5, row + 0.5, color="#F3F3F3", linewidth=0, zorder=0)
+    for where, area, colour in ((holds, 70, "black"), (~holds, 18, PALE)):
+        ax.scatter(columns[np.nonzero(where)[1]], np.nonzero(where)[0], area, colour, linewidths=0)
+    ax.barh(rows, estimate, height=0.62, color=COLOURS[4])
+    if bounded := bool(np.isfinite(margin).any()):
+        ax.errorbar(
+            estimate, rows, xerr=[estimate - low, high - estimate], fmt="none", color="black"
+        )
+    for row, end, (_, each) in zip(rows, np.fmax(estimate, high), shown.iterrows(), strict=True):
+        doubt = len(view.markets) == 1 and each["inclusion"] < 0.995
+        words = f"{each['probability']:.1%}" + f" [{each['inclusion']:.2f}]" * doubt
+        ax.text(end + right / 80, int(row), text(words), va="center", fontsize="small")
+
+    ax.set_xticks(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, right))
+    ax.set_xlim(columns[0] - 0.7 * step, right)
+    notes = ["households" + f", with {level * 100:g}% intervals given the sets" * bounded]
+    notes += ["[probability that the set exists]"] * any("[" in t.get_text() for t in ax.texts)
+    notes += [f"not shown: {len(rest):,} more sets, {rest.sum():.1%}"] * bool(len(rest))
+    style.percent_axis(ax, "")
+    ax.set_xlabel("\n".join(text(each, 70) for each in notes), loc="right")
+    ax.set_xticks(columns, labels, minor=True, **slant)
+    ax.tick_params(axis="x", which="minor", length=0, pad=7)
+    style.name_rows(ax, [str(row + 1) for row in rows])
+    ax.set_ylabel("set")
+    ax.spines["left"].set_visible(False)
+    return style.title(ax, "Choice sets", view.name)
+
+
+def supports(
+    canvas: Canvas, view: View, sets: pd.DataFrame, rivals: pd.DataFrame, top: int
+) -> Axes:
+    rivals = view.rows(rivals)
+    if rivals["posterior"].isna().all():
+        raise OptionError(
+            "This fit has no rival supports: its sets were given, or chosen by one of the paper's "
+            "methods. Fit with method='evidence'."
+        )
+    if len(view.markets) > 1:
+        return _supports_by_market(canvas, view, rivals)
+    chosen, *others = rivals["support"][:top]
+
+    labels = [f"the {len(chosen)} chosen sets" if len(chosen) > 1 else "the chosen set"]
+    labels += [_changes(tuple(sets["members"]), rival, view.labels) for rival in others]
+    parts = rivals["posterior"].tolist()
+    if len(parts) > top:
+        labels, parts = [*labels, f"{len(parts) - top} others"], [*parts[:top], sum(parts[top:])]
+    ax = canvas(7.5, style.height_for(labels))
+    style.percent_bars(ax, labels, parts, "posterior probability")
+    ax.set_ylabel("support, by how it differs")
+    return style.title(ax, "Rival supports", view.name)
+
+
+def _changes(chosen: Support, rival: Support, everything: list[Hashable]) -> str:
+    """What turns one support into the other. A set with a long name goes by its rank."""
+
+    def name(members: tuple[Hashable, ...]) -> str:
+        short = short_name(members, everything)
+        if len(short) <= style.NAME_WIDTH:
+            return short
+        return (
+            f"set {chosen.index(members) + 1}" if members in chosen else f"a set of {len(members)}"
+        )
+
+    gone, new = [x for x in chosen if x not in rival], [x for x in rival if x not in chosen]
+    lines = []
+    for old, other in sorted(product(gone, new), key=lambda pair: len({*pair[0]} ^ {*pair[1]})):
+        gains, loses = [x for x in other if x not in old], [x for x in old if x not in other]
+        if old in gone and other in new and len(gains + loses) <= min(2, len(old)):
+            gone.remove(old)
+            new.remove(other)
+            moves = [
+                f"{verb} {listing(x)}" for verb, x in (("gains", gains), ("loses", loses)) if x
+            ]
+            lines.append(f"{name(old)} {' and '.join(moves)}")
+    lines += [f"no {name(each)}" for each in gone] + [f"also {name(each)}" for each in new]
+    if len(lines) > 4:
+        lines[3:] = [f"and {len(lines) - 3} more changes"]
+    return "\n".join(text(line, 48) for line in lines)
+
+
+def _supports_by_market(canvas: Canvas, view: View, rivals: pd.DataFrame) -> Axes:
+    names = ["chosen", "second", "third", "the rest"]
+    parts = rivals.groupby([rivals.index, rivals["position"].clip(upper=4)])["posterior"].sum()
+    table = parts.unstack(fill_value=0).reindex(columns=[1, 2, 3, 4], fill_value=0.0)
+    table = table.iloc[np.argsort(table[1], kind="stable")]
+    table = table[table[1] > 0]  # known sets have no posterior
+    labels = [text(", ".join(map(str, view.keys.values[j]))) for j in table.index]
+    few = len(labels) <= MOST_MARKET_LABELS
+    ax = canvas(7, style.height_for(labels, 0.2) * 0.85 if few else 6)
+    rows, left, thick = np.arange(len(table)), table.cumsum(axis=1) - table, 0.8 if few else 1
+    bars = [
+        ax.barh(rows, table[n], thick, left[n], color=colour)
+        for n, colour in zip(table.columns, (BLUE, COLOURS[1], GREY, PALE), strict=True)
+    ]
+    style.name_rows(ax, labels)
+    ax.tick_params(axis="y", labelsize="small")
+    if not few:
+        ax.set_yticks([])
+    ax.set_xlim(0, 1)
+    style.percent_axis(ax, "posterior probability")
+    ax.set_ylabel(text(f"{', '.join(map(str, view.keys.names))}, the least sure first", 60))
+    style.legend_beside(ax, bars, names, title="support")
+    return style.title(ax, "Rival supports", view.name)

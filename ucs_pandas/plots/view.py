@@ -1,0 +1,79 @@
+"""The markets that a plot shows."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+
+from ..errors import OptionError, listing
+from ..estimation.model import IntArray
+from ..panel.labels import sort_key
+from ..results.fitted import Fitted
+
+
+class View:
+    """The market that the user names, or else every estimated one, or the largest of them."""
+
+    def __init__(self, fitted: Fitted, market: object = None, *, one: bool = False) -> None:
+        self.fitted, self.keys = fitted, fitted.panel.keys
+        sizes = {j: fitted.panel.markets[j].patterns.households for j in fitted.estimates}
+        self.largest = one and market is None and len(sizes) > 1
+        if market is not None:
+            found = self.keys.find(market) if isinstance(market, Hashable) else None
+            if found not in sizes:
+                what = "There is no" if found is None else "There is no estimate for"
+                known = listing(map(self.keys.describe, sizes), 4, "; ")
+                raise OptionError(f"{what} market {market!r}. The fit is of {known}.")
+            sizes = {found: sizes[found]}
+        elif one:
+            sizes = dict([max(sizes.items(), key=lambda pair: pair[1])])
+        self.weights = pd.Series(sizes, dtype=float) / sum(sizes.values())
+
+    @property
+    def markets(self) -> list[int]:
+        return list(self.weights.index)
+
+    @property
+    def name(self) -> str:
+        if len(self.markets) > 1:
+            return f"{len(self.markets):,} markets"
+        named = self.keys.describe(self.markets[0]) if self.keys.names else ""
+        return named + ", the largest" * self.largest
+
+    @property
+    def labels(self) -> list[Hashable]:
+        """The alternatives that these markets sell."""
+        panel = self.fitted.panel
+        codes = {code for j in self.markets for code in panel.markets[j].alternatives.tolist()}
+        return sorted((panel.labels[code] for code in codes), key=sort_key)
+
+    def numbers(self, frame: pd.DataFrame) -> IntArray:
+        """The market of each row of a tidy frame."""
+        if not self.keys.names:
+            return np.zeros(len(frame), np.int64)
+        keys = zip(*(frame[name] for name in self.keys.names), strict=True)
+        return np.array([-1 if (j := self.keys.find(key)) is None else j for key in keys])
+
+    def rows(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """These markets' rows of a tidy frame, indexed by market and without the keys."""
+        numbers = self.numbers(frame)
+        table = frame.drop(columns=list(self.keys.names)).set_axis(numbers)
+        return table[np.isin(numbers, self.markets)]
+
+    def sets(self, sets: pd.DataFrame) -> pd.DataFrame:
+        """Each set's probability over these markets' households, the largest first."""
+        rows = self.rows(sets)
+        weight = self.weights[rows.index].to_numpy()
+        rows = rows.assign(
+            probability=rows["probability"] * weight, variance=(rows["std_error"] * weight) ** 2
+        )
+        groups = rows.groupby("choice_set")
+        table = groups[["members", "n_members", "inclusion"]].first()
+        table["probability"] = groups["probability"].sum()
+        table["std_error"] = groups["variance"].agg(lambda each: each.sum(skipna=False)) ** 0.5
+        layout = self.fitted.panel.histories.layout
+        if len(self.markets) > 1 and (layout.covariates or layout.excluded):
+            table["std_error"] = np.nan  # the markets' errors are not independent
+        return table.sort_values("probability", ascending=False, kind="stable")
