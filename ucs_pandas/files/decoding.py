@@ -35,9 +35,10 @@ def decode(content: bytes, encoding: str | None) -> str:
     # Ctrl-Z ends a DOS file, and files that were joined have a mark at the start of each.
     text = re.sub(r"\r+\n?", "\n", text.rstrip("\x1a\x00")).replace("\ufeff", "")
     if "\x00" in text or text.startswith("%PDF"):
+        line = text.count("\n", 0, max(text.find("\x00"), 0)) + 1
         raise DataError(
-            "It is not text, Excel, Stata or Parquet. Save it as one of these, or if it is text, "
-            "name its encoding with encoding=."
+            f"It is not plain text (see line {line:,}), Excel, Stata or Parquet. Remove any null "
+            "characters, save it as one of these, or name its encoding with encoding=."
         )
     return text
 
@@ -46,7 +47,8 @@ def _evident_encoding(content: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if content.startswith(mark):
             return encoding
-    if b"\x00" not in content[:4096].rstrip(b"\x00"):
+    start = content[:4096].rstrip(b"\x00")
+    if 10 * start.count(0) <= len(start):
         return None
     # Of the encodings with zero bytes, the right one shows the most digits and delimiters.
     texts = {each: content[:4096].decode(each, "ignore") for each in _WIDE}

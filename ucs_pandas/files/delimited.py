@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ import pandas as pd
 from ..errors import DataError, OptionError
 from ..estimation.model import IntArray
 from .decoding import decode
-from .table import Grid
+from .grid import Grid
 
 DELIMITERS = ",;\t|"
 SAMPLE_LINES, MOST_CELLS = 200, 2_000_000_000
@@ -40,37 +41,37 @@ def read_delimited(content: bytes, encoding: str | None, delimiter: str | None) 
         sep=delimiter,
         header=None,
         names=range(fields.max()),
-        dtype="category",
+        dtype=str,
         na_filter=False,
         skip_blank_lines=False,
         skipinitialspace=spaced,
-        low_memory=False,
     )
-    return Grid(cells, fields, delimiter)
+    return Grid(cells.astype("category"), fields, delimiter)
 
 
 def _detect(text: str) -> str:
     from clevercsv import Detector
 
-    lines = [line for line in text[:200_000].split("\n")[:SAMPLE_LINES] if line.strip()]
-    # A mark that is not on most lines belongs to a title or a label.
-    present = [mark for mark in DELIMITERS if 2 * sum(mark in each for each in lines) >= len(lines)]
-    present = present or [mark for mark in DELIMITERS if any(mark in each for each in lines[-2:])]
-    if len(present) > 1:
-        # A delimiter is on the header too, which decimal commas are not.
-        most = max(counts := [sum(mark in each for each in lines) for mark in present])
-        sample = "\n".join(lines)
-        dialect = Detector().detect(sample, delimiters=present, method="consistency")
-        commonest = [mark for mark, count in zip(present, counts, strict=True) if count == most]
-        if dialect is not None and dialect.delimiter in commonest:
-            return str(dialect.delimiter)
-        present = commonest
-    if len(present) != 1:
+    sample = [line for line in text[:200_000].split("\n")[:SAMPLE_LINES] if line.strip()]
+    lines = re.sub(r'(?<!\w)"[^"]*"', '""', "\n".join(sample)).split("\n")
+
+    def longest_run(mark: str) -> int:
+        runs = groupby(mark in line for line in lines)
+        return max((len(list(run)) for has_it, run in runs if has_it), default=0)
+
+    # The delimiter is on the header and every row below it. A decimal comma is not on the header,
+    # and a title's commas are not on the rows.
+    runs = {mark: longest_run(mark) for mark in DELIMITERS}
+    marks = [mark for mark, run in runs.items() if run and run == max(runs.values())]
+    if len(marks) > 1:
+        dialect = Detector().detect("\n".join(sample), delimiters=marks, method="consistency")
+        marks = [mark for mark in marks if dialect is not None and mark == dialect.delimiter]
+    if not marks:
         raise DataError(
-            f"No comma, semicolon, tab or bar clearly separates its columns: it starts with "
-            f"{lines[0][:60] if lines else ''!r}. Name the character with delimiter=."
+            "No comma, semicolon, tab or bar clearly separates its columns: it starts with "
+            f"{text.strip()[:60]!r}. Name the character with delimiter=."
         )
-    return present[0]
+    return marks[0]
 
 
 def _count_fields(text: str, delimiter: str, spaced: bool) -> IntArray:

@@ -3,38 +3,14 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from ..errors import DataError, listing, warn
 from ..estimation.model import BoolArray, IntArray
-from .cells import MISSING, unmarked
-
-# The header is sought among this many rows that are not empty, and judged by as many below.
-HEAD = 100
-_FIGURE = re.compile(r"[-+]?[.,]?\d[\d.,:/ T+eE-]*")
-
-
-@dataclass(frozen=True)
-class Grid:
-    """Categorical columns of text. A text file also has each row's number of ``fields``."""
-
-    cells: pd.DataFrame
-    fields: IntArray | None = None
-    delimiter: str | None = None
-
-    def row(self, number: int) -> list[str]:
-        return [unmarked(cell).strip() for cell in self.cells.iloc[number]]
-
-    def where(self, texts: list[str]) -> BoolArray:
-        """The cells that hold their column's text, shape (rows, columns)."""
-        found = np.zeros(self.cells.shape, bool)
-        for place, ((_, column), text) in enumerate(zip(self.cells.items(), texts, strict=True)):
-            same = [unmarked(each).strip() == text for each in column.cat.categories.tolist()]
-            found[:, place] = np.array(same, bool)[column.cat.codes]
-        return found
+from .grid import Grid
+from .header import find_header
 
 
 def find_table(grid: Grid, header: int | None) -> pd.DataFrame:
@@ -43,7 +19,7 @@ def find_table(grid: Grid, header: int | None) -> pd.DataFrame:
     rows = np.flatnonzero(filled.any(axis=1))
     if len(rows) < 2:
         raise DataError("It has no rows of data below a row of column names.")
-    top = _find_header(grid, filled, rows) if header is None else header - 1
+    top = find_header(grid, filled, rows) if header is None else header - 1
     if top not in rows[:-1]:
         raise DataError(f"Row {top + 1:,} is empty or has no rows below it. Check header=.")
     names, rows = grid.row(top), rows[rows > top]
@@ -63,50 +39,6 @@ def find_table(grid: Grid, header: int | None) -> pd.DataFrame:
 
 def _numbers(rows: IntArray) -> str:
     return f"row{'s' * (len(rows) > 1)} {listing(rows + 1, 5)}"
-
-
-def _find_header(grid: Grid, filled: BoolArray, rows: IntArray) -> int:
-    """The first row that is as full as the data and unlike them, or else the one above the data."""
-    head, counts = rows[: 2 * HEAD], filled[rows[: 2 * HEAD]].sum(axis=1)
-    wide = head[counts >= min(2, counts.max())]
-    usual = filled[wide].mean(axis=0) > 0.5
-    full = [int(row) for row in wide[:HEAD] if filled[row, usual].all()] or [int(wide[0])]
-    sample = grid.cells.iloc[wide[wide > full[0]]].astype(object).to_numpy()
-    below = [[unmarked(cell).strip() for cell in column] for column in sample.T]
-    figures = np.array([2 * sum(map(_is_figure, each)) > len(each) for each in below], bool)
-
-    def words_over_figures(row: int) -> list[bool]:
-        cells = np.array(grid.row(row), object)[figures]
-        return [bool(cell) and cell not in MISSING and not _is_figure(cell) for cell in cells]
-
-    def names_columns(row: int) -> bool:
-        if figures.any():
-            return any(words_over_figures(row))
-        # Among text only, names come back all together or not at all.
-        pairs = [(cell, each) for cell, each in zip(grid.row(row), below, strict=True) if cell]
-        return len({each.count(cell) for cell, each in pairs}) == 1
-
-    above = wide[wide < full[0]]
-    if names_columns(full[0]):
-        second = full[1] if len(full) > 1 and grid.row(full[1]) != grid.row(full[0]) else None
-        if second is not None and figures.any() and all(words_over_figures(second)):
-            raise DataError(
-                f"Rows {full[0] + 1} and {second + 1} both look like names of columns. Delete one, "
-                f"or if the first is a title, pass header={second + 1}."
-            )
-        return full[0]
-    for row in above[::-1]:
-        if names_columns(row) and filled[row, usual].sum() >= usual.sum() / 2:
-            return int(row)
-    raise DataError(
-        f"No row has the names of the columns: row {full[0] + 1} looks like data "
-        f"({listing(map(repr, filter(None, grid.row(full[0]))), 4)}). Add such a row, or say "
-        "which it is with header=."
-    )
-
-
-def _is_figure(text: str) -> bool:
-    return bool(_FIGURE.fullmatch(text))
 
 
 def _without_notes(grid: Grid, filled: BoolArray, rows: IntArray) -> IntArray:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..errors import DataError, listing
 from .cells import exact
-from .table import Grid
+from .grid import Grid
 
 
 def read_sheet(content: bytes, sheet: str | int | None) -> Grid:

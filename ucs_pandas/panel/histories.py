@@ -87,6 +87,10 @@ def read_histories(rows: Rows, fewest: int = 3) -> Histories:
     if rows.keyless:
         sieve.steps.append(Step("missing group key", rows.keyless_households, rows.keyless))
     for role, codes in (("household", household), ("period", period), ("choice", choice)):
+        if np.all(codes < 0):
+            raise DataError(
+                f"Column {layout.columns[role]!r} is empty. Fill it, or name another with {role}=."
+            )
         sieve.leave_out(f"missing {role}", codes < 0)
     chosen = _chosen(rows, sieve.kept) if "chosen" in rows.columns else None
     if chosen is not None and "period" in rows.columns:

@@ -62,7 +62,7 @@ def text(value: object, width: int = NAME_WIDTH) -> str:
 def short_name(members: Sequence[Hashable], everything: Sequence[Hashable]) -> str:
     """A set's name, or if that is long, what it lacks."""
     name, lacking = set_name(members), [each for each in everything if each not in members]
-    other = f"all but {set_name(lacking)}" if lacking else f"all {len(members)} alternatives"
+    other = f"all but {set_name(lacking)}" if lacking else "the full set"
     return other if len(name) > max(NAME_WIDTH, len(other)) else name
 
 
