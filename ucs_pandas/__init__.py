@@ -10,7 +10,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from . import accessor as _accessor  # noqa: F401
-from . import datasets, scanner
+from . import classroom, datasets, scanner
 from .errors import (
     ChoiceSetError,
     ChoiceSetWarning,
@@ -41,6 +41,7 @@ __all__ = [
     "OptionError",
     "SolverError",
     "check_identification",
+    "classroom",
     "datasets",
     "elasticities",
     "from_wide",

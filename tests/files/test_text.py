@@ -100,6 +100,7 @@ def test_a_named_encoding_needs_no_warning(read):
         (CSV.replace("NA", "N\x00A"), r"not plain text \(see line 3\)"),
         (gzip.compress(CSV.encode())[:-9], "not a sound compressed file"),
     ],
+    ids=lambda _: "",
 )
 def test_what_is_unclear_or_broken_is_refused_with_the_cause(read, content, message):
     with pytest.raises(ucs.DataError, match=f"Cannot read '.*trips.csv'.*{message}"):

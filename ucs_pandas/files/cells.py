@@ -60,7 +60,8 @@ class _Column:
         self.blank = {""} | (typing.missing or set())
         doubtful = MISSING if typing.missing is None else set()
         self.tokens = sorted(doubtful.intersection(self.texts))
-        self.values = [t for t in dict.fromkeys(self.texts) if t not in self.blank | doubtful]
+        no_value = self.blank | doubtful
+        self.values = [text for text in dict.fromkeys(self.texts) if text not in no_value]
         self.readings: dict[str, Reading] = {}
         if self.values and name not in typing.text and not dotted_months(self.values):
             marks = typing.decimal or ".,"
@@ -73,7 +74,7 @@ class _Column:
     def as_numbers(self, reading: Reading) -> pd.Series[Any]:
         number = dict(zip(self.values, reading, strict=True))
         whole = all(isinstance(each, int) for each in reading)
-        fractions = [text for text in self.values if number[text] % 1]
+        fractions = (text for text in self.values if number[text] % 1)
         if len(set(reading)) < len(reading) and (same := twins(fractions, number.get)):
             warn(
                 f"Column {self.name!r} has {same}, which are one number. If they are labels, "
@@ -97,11 +98,18 @@ class _Column:
 
 def _numbers(texts: list[str], decimal: str) -> Reading | None:
     """All the texts as numbers, unless one is none, or is an id that a number would not keep."""
+    # Nearly every column of numbers is one of these two, which need no look at each value.
+    joined = "\n".join([*texts, ""])
+    if joined.count("\n") == len(texts):
+        if re.fullmatch(r"(?:(?:0|[1-9][0-9]{0,14})\n)*+", joined):
+            return list(map(int, texts))
+        if decimal == "." and re.fullmatch(
+            r"(?:(?:0|[1-9][0-9]*)\.[0-9]+(?:e-[0-9]+)?\n)*+", joined
+        ):
+            return list(map(float, texts))
     pattern, numbers = _NUMBER[decimal], list[int | float]()
     for text in texts:
-        if text.isascii() and text.isdigit() and len(text) < 19 and text[0] != "0":
-            numbers.append(int(text))
-        elif text.startswith(_EXACT) and not _DATE.match(text):
+        if text.startswith(_EXACT) and not _DATE.match(text):
             numbers.append(float(unmarked(text)))
         elif pattern.fullmatch(text):
             plain = re.sub(rf"[^\d{decimal}eE+-]", "", text.replace("−", "-")).replace(decimal, ".")

@@ -33,7 +33,9 @@ def decode(content: bytes, encoding: str | None) -> str:
             ) from error
         text = _legacy(content, line)
     # Ctrl-Z ends a DOS file, and files that were joined have a mark at the start of each.
-    text = re.sub(r"\r+\n?", "\n", text.rstrip("\x1a\x00")).replace("\ufeff", "")
+    text = text.rstrip("\x1a\x00").replace("\ufeff", "")
+    for ending in ("\r\r\n", "\r\n", "\r"):
+        text = text.replace(ending, "\n")
     if "\x00" in text or text.startswith("%PDF"):
         line = text.count("\n", 0, max(text.find("\x00"), 0)) + 1
         raise DataError(

@@ -26,10 +26,10 @@ def read_delimited(content: bytes, encoding: str | None, delimiter: str | None) 
     ):
         raise OptionError(f"delimiter must be one character, such as ';', not {delimiter!r}.")
     text = decode(content, encoding)
-    if not text.strip():
-        raise DataError("The file is empty.")
     if hint := re.match(r'"?sep=([ -~\t])"?[,;\t]*\n', text):  # as Excel understands it
         delimiter, text = delimiter or hint[1], text[hint.end() - 1 :]
+    if not text or text.isspace():
+        raise DataError("The file is empty.")
     delimiter = delimiter or _detect(text)
     # After ", " a quotation mark still opens a cell.
     spaced = f'{delimiter} "' in text

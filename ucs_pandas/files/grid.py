@@ -26,6 +26,6 @@ class Grid:
         """The cells that hold their column's text, shape (rows, columns)."""
         found = np.zeros(self.cells.shape, bool)
         for place, ((_, column), text) in enumerate(zip(self.cells.items(), texts, strict=True)):
-            same = [unmarked(each).strip() == text for each in column.cat.categories.tolist()]
-            found[:, place] = np.array(same, bool)[column.cat.codes]
+            same = column.cat.categories.str.strip() == text
+            found[:, place] = np.asarray(same, bool)[column.cat.codes]
         return found

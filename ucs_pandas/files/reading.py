@@ -144,9 +144,9 @@ def _library(kind: str) -> Iterator[None]:
     """On a damaged file, each library raises errors of its own, and of no common class."""
     try:
         yield
-    except (ChoiceSetError, MemoryError):
+    except (ChoiceSetError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:
+    except BaseException as error:  # a panic in the Excel reader is no Exception
         cause = " ".join(str(error).split())[:200] or type(error).__name__
         raise DataError(
             f"It is not a sound {kind} file ({cause}). If it is an archive, unpack it; if it has "

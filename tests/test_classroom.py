@@ -1,0 +1,95 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import ucs_pandas as ucs
+
+FOLDER = Path(__file__).parents[1] / "classroom"
+NAMES = sorted(path.stem for path in (FOLDER / "source").glob("*.md"))
+
+
+def cells(version, name):
+    notebook = json.loads((FOLDER / version / f"{name}.ipynb").read_text(encoding="utf-8"))
+    return [(cell["cell_type"], "".join(cell["source"])) for cell in notebook["cells"]]
+
+
+def run(version, name, seed):
+    plt.switch_backend("agg")
+    names = {}
+    for kind, source in cells(version, name):
+        if kind == "code":
+            exec(source.replace("SEED = 0", f"SEED = {seed!r}"), names)
+            plt.close("all")
+    return names["task"].results()["result"].tolist()
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_solutions_pass_every_check_on_a_students_own_data(name):
+    assert run("instructor", name, "s2041") == ["right"] * 8
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_students_notebook_runs_and_holds_no_solution(name):
+    assert run("student", name, 5) == ["open"] * 8
+    for kind, source in cells("student", name)[2:-1]:
+        if kind == "code":
+            lines = [x for x in source.splitlines() if not x.startswith(("# Your", "task.check"))]
+            assert all(line.endswith(" = ...") for line in lines)
+    assert [source for _, source in cells("student", name)].count("*Your answer here.*") == 3
+
+
+def test_the_notebooks_are_those_that_their_source_gives(tmp_path):
+    subprocess.run([sys.executable, FOLDER / "build.py", tmp_path], check=True)
+    built = list(tmp_path.glob("*/*.ipynb"))
+    assert len(built) == 6
+    for path in built:
+        assert cells(path.parent.name, path.stem) == [
+            (cell["cell_type"], "".join(cell["source"]))
+            for cell in json.loads(path.read_text(encoding="utf-8"))["cells"]
+        ]
+
+
+@pytest.mark.parametrize("number", [1, 2, 3])
+def test_a_seed_gives_its_own_data_every_time(number):
+    truths = [ucs.classroom.assignment(number, seed=s).data["truth"] for s in (7, "7", 8)]
+    assert truths[0].equals(truths[1])
+    assert not truths[0].equals(truths[2])
+
+
+def test_feedback_names_the_slip_and_never_the_answer():
+    task = ucs.classroom.assignment(1, seed=3)
+    trips = task.data["trips"]
+    share = trips.query("period == 1")["choice"].eq("A").mean()
+    wrong = {
+        "over all three periods": trips["choice"].eq("A").mean(),
+        "not a percentage": 100 * share,
+        "do not round": 1.005 * share,
+        "rows of period 1": float("nan"),
+        "one number, not a DataFrame": trips,
+    }
+    for advice, answer in wrong.items():
+        feedback = task.check(1, answer)
+        assert not feedback
+        assert advice in str(feedback)
+        assert f"{share:.2f}" not in str(feedback)
+    sets = list(task.data["truth"].groupby("choice_set")["choice"].agg(list))
+    assert "should not be there: 1; that are missing: 1" in str(task.check(5, [*sets[1:], ["Z"]]))
+    assert task.check(5, sets)
+    assert task.results()["result"].tolist()[:5] == ["wrong", "open", "open", "open", "right"]
+
+
+def test_changing_the_data_does_not_change_the_answers():
+    task = ucs.classroom.assignment(1, seed=3)
+    trips = task.data["trips"]
+    trips["choice"] = "A"
+    assert not task.check(1, 1.0)
+
+
+@pytest.mark.parametrize(("number", "seed"), [(4, 1), (1, ...), (1, " ")])
+def test_an_unknown_assignment_or_an_empty_seed_is_refused(number, seed):
+    with pytest.raises(ucs.OptionError):
+        ucs.classroom.assignment(number, seed=seed)
