@@ -3,7 +3,6 @@ author: the ucs-pandas contributors
 copyright: "2026"
 only_build_toc_files: true
 execute:
-  execute_notebooks: force
   timeout: 180
   stderr_output: error
 parse:
@@ -12,9 +11,16 @@ sphinx:
   extra_extensions:
     - sphinx.ext.autodoc
     - numpydoc
+    - sphinx_exercise
     - sphinx-mathjax-offline
+  local_extensions:
+    chapter_notebooks: _ext
   config:
+    # Inline execution lets the prose take its numbers from the code, with the role {eval}.
+    nb_execution_mode: inline
+    nb_eval_name_regex: ".+"
     nb_execution_raise_on_error: true
+    nb_execution_show_tb: true
     nb_merge_streams: true
     numpydoc_show_class_members: false
     autodoc_member_order: bysource

@@ -1,19 +1,36 @@
 format: jb-book
 root: index
 parts:
-  - caption: Guide
+  - caption: Tutorial
+    numbered: 1
+    chapters:
+      - file: quickstart
+      - file: bias
+      - file: identification
+      - file: estimator
+      - file: cereal
+      - file: uncertainty
+      - file: real
+      - file: panels
+  - caption: How to
     chapters:
       - file: data
+      - file: files
+      - file: scanner
       - file: restrictions
-      - file: uncertainty
-      - file: markets
-      - file: panels
       - file: demand
-      - file: real
+      - file: publishing
+      - file: markets
+  - caption: Classroom
+    chapters:
+      - file: assignments
+      - file: instructors
   - caption: Reference
     chapters:
+      - file: api
       - file: methods
       - file: demand_methods
       - file: accuracy
-      - file: api
+      - file: limits
+      - file: citing
       - file: contributing
