@@ -51,6 +51,14 @@ def random_design(rng, shape=4.0, alternatives=5, sets=None, join=0.5, evenness=
     return Design(shares / shares.sum(axis=1, keepdims=True), rng.dirichlet([evenness] * sets))
 
 
+def alike_markets(rng, markets):
+    """One random design in every market, with shares that differ by 0% or about 20%."""
+    design, spread = random_design(rng, shape=rng.choice([1, 4, 15])), rng.choice([0, 0.2])
+    noise = np.exp(spread * rng.normal(size=(markets, 1, *design.shares.shape[1:])))
+    shares = design.shares * noise
+    return [Design(each / each.sum(axis=1, keepdims=True), design.probabilities) for each in shares]
+
+
 FULL, NO_FIFTH = (1, 2, 3, 4, 5), (1, 2, 3, 4)
 SMALL_SETS = [(2,), (3,), (4,), (5,), (2, 3)]
 LOGITS = {NO_FIFTH: (-20, [0.12, 0.16, 0.12, 0.60, 1.0]), None: (-8, [0.12, 0.32, 0.30, 0.16, 0.1])}

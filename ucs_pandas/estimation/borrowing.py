@@ -43,7 +43,7 @@ def learn_beliefs(
 ) -> list[Belief]:
     """Add Dirichlet priors, matched to the other markets' estimates, to markets of one kind.
 
-    The spread of the estimates includes their noise, so the priors err on the wide side.
+    The spread of the estimates includes their noise, which widens the priors.
     """
     if problems[0].patterns.timing == "markov":  # transitions have no one vector of shares to lend
         return [each.belief for each in pooled]

@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 
 from ..errors import ChoiceSetError
 from ..parallel import Runner
-from .borrowing import learn_beliefs
 from .common import common_support
 from .evidence import Search, normalised
 from .methods import (
@@ -21,14 +20,12 @@ from .methods import (
     with_known_sets,
 )
 from .model import Support
-from .pooling import kinds, pool
-from .priors import Belief
+from .partial import partial_pooling
 from .problem import Estimate, Failure, Problem
 from .tastes import families, share_tastes
 
 Outcome = TypeVar("Outcome")
 Scores = dict[Support, float]
-POOLING_ROUNDS = 2
 
 
 def guarded(function: Callable[..., Outcome], *arguments: Any) -> Outcome | Failure:
@@ -50,28 +47,6 @@ def _alone(problem: Problem, settings: Settings, pooled: bool) -> Estimate | tup
     return (search, scores) if pooled else finish_search(search, normalised(scores), settings)
 
 
-def _resume(search: Search, belief: Belief, suggestions: list[Support]) -> tuple[Search, Scores]:
-    search.belief = belief
-    search.consider(suggestions)
-    return search, search.conclude()
-
-
-def _partial_pooling(
-    problems: list[Problem], searches: list[Search], scores: list[Scores], runner: Runner
-) -> tuple[list[Search], list[Scores]]:
-    pooled = pool(problems, scores)
-    for _ in range(POOLING_ROUNDS if len(problems) > 1 else 0):
-        beliefs: dict[int, Belief] = {}
-        for kind in kinds(problems):
-            alike = [problems[j] for j in kind], [searches[j] for j in kind]
-            beliefs.update(zip(kind, learn_beliefs(*alike, [pooled[j] for j in kind]), strict=True))
-        tasks = [(search, beliefs[j], pooled[j].suggestions) for j, search in enumerate(searches)]
-        results = runner.map(_resume, tasks, "Pooling")
-        searches = [search for search, _ in results]
-        pooled = pool(problems, [own for _, own in results])
-    return searches, [each.posterior for each in pooled]
-
-
 def _combine(
     problems: dict[int, Problem], outcomes: dict[int, Any], settings: Settings, runner: Runner
 ) -> None:
@@ -83,7 +58,7 @@ def _combine(
             pools[0 if common else problem.stratum].append(j)
     for waiting in pools.values():
         searches, scores = ([outcomes[j][part] for j in waiting] for part in (0, 1))
-        combine = common_support if common else _partial_pooling
+        combine = common_support if common else partial_pooling
         searches, posteriors = combine([problems[j] for j in waiting], searches, scores, runner)
         last = [(finish_search, *pair, settings) for pair in zip(searches, posteriors, strict=True)]
         outcomes.update(zip(waiting, runner.map(guarded, last, "Refitting"), strict=True))
