@@ -20,6 +20,8 @@ class RecordedEval(EvalRoleAny):  # type: ignore[misc]
     """Keeps the numbers that the prose takes from the code."""
 
     def run(self) -> Any:
+        # After a cell that ends in a semicolon, IPython would not show a bare expression.
+        self.text: str = f"display({self.text})"
         nodes, messages = super().run()
         values = self.document.setdefault("evaluated", [])
         values.append("".join(node.astext() for node in nodes))
@@ -42,6 +44,8 @@ def _write_notebook(app: Any, page: str, _: str, context: dict[str, Any], doctre
             for fence, plain in _FENCES.items():
                 text = re.sub(fence, plain, text)
             cell.source = text.strip()
+        else:
+            cell.update(outputs=[], execution_count=None, metadata={})
     notebook.cells = [cell for cell in notebook.cells if cell.source]
     target = Path(app.outdir) / "_sources" / executed.name
     target.parent.mkdir(exist_ok=True)
