@@ -77,6 +77,9 @@ def membership(canvas: Canvas, view: View, sets: pd.DataFrame, top: int, level: 
     extra = 0.07 * min(max(map(len, labels)), style.NAME_WIDTH) * bool(slant)
     ax = canvas(4.8 + room * len(labels), style.height_for([""] * len(shown), 0.32) + extra)
 
+    if ax.bbox.width / ax.figure.dpi < 0.6 * (4.8 + room * len(labels)):  # the user's narrow axes
+        slant = style.slant(labels, 1)
+
     right = 1.3 * float(np.nanmax([estimate, high]))
     step = right * room / 4.2
     columns = step * (np.arange(len(labels)) - len(labels) - 0.3)
@@ -130,7 +133,7 @@ def supports(
         labels, parts = [*labels, f"{len(parts) - top} others"], [*parts[:top], sum(parts[top:])]
     ax = canvas(7.5, style.height_for(labels))
     style.percent_bars(ax, labels, parts, "posterior probability")
-    ax.set_ylabel("support, by how it differs")
+    ax.set_ylabel("support")
     return style.title(ax, "Rival supports", view.name)
 
 
