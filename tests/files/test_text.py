@@ -78,6 +78,13 @@ def test_what_is_guessed_or_left_out_gets_a_warning(read, content, message):
         assert_frame_equal(read(content), CLEAN)
 
 
+@pytest.mark.parametrize("brand", ["Nestlé®", "Café €", "ÅÄÖ", "Kellogg’s"])
+def test_many_rows_of_a_short_western_name_are_still_windows_1252(read, brand):
+    content = "id,brand\n" + "".join(f"{n},{brand}\n" for n in range(30))
+    with pytest.warns(ucs.ChoiceSetWarning, match="read as Windows-1252"):
+        assert set(read(content.encode("cp1252"))["brand"]) == {brand}
+
+
 def test_a_named_encoding_needs_no_warning(read):
     assert_frame_equal(read(CSV.encode("mac_roman"), encoding="mac_roman"), CLEAN)
 

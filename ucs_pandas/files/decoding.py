@@ -74,7 +74,10 @@ def _legacy(content: bytes, line: int) -> str:
         text = content.decode("cp1252")
     except UnicodeDecodeError:
         text = ""
-    if not text or not from_bytes(sample, cp_isolation=["cp1252"], threshold=0.5):
+    # The detector takes a table of short Western names, such as Nestlé®, for noise. Other scripts
+    # show in long runs of high bytes, which those names lack.
+    other_script = re.search(rb"[\x80-\xff]{4}", sample)
+    if not text or (other_script and not from_bytes(sample, cp_isolation=["cp1252"])):
         guess = from_bytes(sample).best()
         hint = f"; it may be {guess.encoding}" if guess else ""
         raise DataError(
