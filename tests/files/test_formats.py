@@ -124,3 +124,9 @@ def test_content_tells_the_format_and_a_damaged_file_is_called_one(tmp_path, suf
     whole.write_bytes(whole.read_bytes()[:-700])
     with pytest.raises(ucs.DataError, match=f"not a sound {kind} file"):
         ucs.read_panel(whole)
+
+
+def test_a_byte_order_mark_pasted_into_a_sheet_is_not_part_of_its_cell(tmp_path):
+    table = [["\ufeffid", "brand"], ["\ufeff007", "\ufeffK"], ["008", "K"]]
+    frame = ucs.read_panel(workbook(tmp_path / "a.xlsx", data=table))
+    assert frame.to_dict("list") == {"id": ["007", "008"], "brand": ["K", "K"]}

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ..errors import DataError, listing
-from .cells import exact
+from .cells import exact, literal
 from .grid import Grid
 
 
@@ -48,4 +48,4 @@ def _text(value: Any) -> str:
         return str(int(value)) if value.is_integer() else exact(repr(value))
     if isinstance(value, dt.date):
         return exact(pd.Timestamp(value).isoformat())
-    return str(value)
+    return literal(str(value))
