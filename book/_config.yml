@@ -15,6 +15,7 @@ sphinx:
     - sphinx-mathjax-offline
   local_extensions:
     chapter_notebooks: _ext
+  recursive_update: true
   config:
     # Inline execution lets the prose take its numbers from the code, with the role {eval}.
     nb_execution_mode: inline
@@ -26,3 +27,6 @@ sphinx:
     autodoc_member_order: bysource
     autodoc_typehints: none
     myst_heading_anchors: 2
+    html_theme_options:
+      # The sidebar has a search field already.
+      navbar_persistent: []
