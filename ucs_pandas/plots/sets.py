@@ -75,9 +75,10 @@ def membership(canvas: Canvas, view: View, sets: pd.DataFrame, top: int, level: 
     room = 0.42 if len(labels) <= 8 else 0.25
     slant = style.slant(labels, 3 if len(labels) <= 8 else 2)
     extra = 0.07 * min(max(map(len, labels)), style.NAME_WIDTH) * bool(slant)
-    ax = canvas(4.8 + room * len(labels), style.height_for([""] * len(shown), 0.32) + extra)
+    width = 4.8 + room * len(labels)
+    ax = canvas(width, style.height_for([""] * len(shown), 0.32) + extra)
 
-    if ax.bbox.width / ax.figure.dpi < 0.6 * (4.8 + room * len(labels)):  # the user's narrow axes
+    if ax.bbox.width / ax.figure.dpi < 0.6 * width:  # the user's narrow axes
         slant = style.slant(labels, 1)
 
     right = 1.3 * float(np.nanmax([estimate, high]))
