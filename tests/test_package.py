@@ -48,7 +48,8 @@ def test_a_fit_is_silent_and_works_where_no_cache_can_be_written(tmp_path):
     shutil.copytree(
         Path(ucs.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__")
     )
-    (package / "estimation" / "__pycache__").touch()
+    for each in package.rglob("__init__.py"):
+        each.with_name("__pycache__").touch()
     (tmp_path / "home").touch()
     blocked = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(tmp_path / "home"))
     script = (

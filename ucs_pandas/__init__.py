@@ -24,10 +24,10 @@ from .panel.wide import from_wide
 from .simulate import simulate
 
 if TYPE_CHECKING:
-    from .demand.results import DemandResults
     from .demand.table import elasticities
     from .files.reading import read_panel
     from .results.choice_sets import ChoiceSetResults, load
+    from .results.demand import DemandResults
 
 __version__ = "0.2.0"
 __all__ = [
@@ -54,7 +54,7 @@ __all__ = [
 # These need libraries that are slow to import, so they load on first use.
 _LAZY = {
     "ChoiceSetResults": ".results.choice_sets",
-    "DemandResults": ".demand.results",
+    "DemandResults": ".results.demand",
     "elasticities": ".demand.table",
     "load": ".results.choice_sets",
     "read_panel": ".files.reading",

@@ -11,14 +11,7 @@ from pandas.api.typing import DataFrameGroupBy
 from .panel.counts import build_panel
 from .panel.groups import Source
 from .panel.kernel import read_kernel
-from .panel.options import (
-    DataOptions,
-    column_names,
-    read_periods,
-    read_timing,
-    refuse_unknown,
-    whole_number,
-)
+from .panel.options import DataOptions, column_names, read_periods, refuse_unknown, whole_number
 
 if TYPE_CHECKING:
     from .results.choice_sets import ChoiceSetResults
@@ -93,7 +86,7 @@ class ChoiceSetAccessor:
         >>> (trips.choicesets.rank_test()["p_value"] < 0.01).tolist()
         [True, False]
         """
-        from .results.market_tests import rank_table
+        from .tables.market_tests import rank_table
 
         return rank_table(build_panel(self._source, data))
 
@@ -130,13 +123,14 @@ class ChoiceSetAccessor:
         >>> trips.choicesets.one_set_test(n=99)["p_value"].tolist()
         [0.01]
         """
+        from .fitting import read_way
         from .parallel import Runner
-        from .results.market_tests import one_set_table
+        from .tables.market_tests import one_set_table
 
         refuse_unknown(data, ChoiceSetAccessor.one_set_test.__kwdefaults__ or ())
         options = whole_number(n, "n", 1), whole_number(seed, "seed", 0), Runner(n_jobs, progress)
-        panel = build_panel(self._source, data, read_timing(data, stationary))
-        return one_set_table(panel, *options)
+        way = read_way(data, stationary)
+        return one_set_table(build_panel(self._source, data), way, *options)
 
     def habit_test(
         self,
@@ -172,12 +166,13 @@ class ChoiceSetAccessor:
         >>> (trips.choicesets.habit_test(periods=5)["p_value"] < 0.001).tolist()
         [True]
         """
+        from .fitting import read_way
         from .parallel import Runner
-        from .results.market_tests import habit_table
+        from .tables.market_tests import habit_table
 
         refuse_unknown(data, ChoiceSetAccessor.habit_test.__kwdefaults__ or ())
-        runner = Runner(n_jobs, progress)
-        return habit_table(build_panel(self._source, data, read_timing(data, stationary)), runner)
+        runner, way = Runner(n_jobs, progress), read_way(data, stationary)
+        return habit_table(build_panel(self._source, data), way, runner)
 
     def fit(
         self,
@@ -269,12 +264,13 @@ class ChoiceSetAccessor:
         ['{1, 2}', '{1, 3}', '{1, 4}', '{1, 5}', '{1}']
         """
         # Imported here so that importing the package does not load numba, SciPy or PuLP.
-        from .fitting import fit_panel, read_settings, refuse_for_the_paper
+        from .fitting import fit_panel, read_settings, read_way, refuse_for_the_paper
         from .parallel import Runner
 
         refuse_unknown(data, ChoiceSetAccessor.fit.__kwdefaults__ or ())
         runner = Runner(n_jobs, progress)
-        settings = read_settings(method, pooling, trim, solver, seed)
+        way = read_way(data, stationary, markov)
+        settings = read_settings(way, method, pooling, trim, solver, seed)
         restrictions = {
             "max_sets": max_sets,
             "sets": sets,
@@ -283,10 +279,10 @@ class ChoiceSetAccessor:
             "min_size": min_size,
             "candidates": candidates,
         }
-        timing, keys = read_timing(data, stationary, markov), column_names(excluded, "excluded")
-        refuse_for_the_paper(method, timing, read_periods(data), keys)
+        keys = column_names(excluded, "excluded")
+        refuse_for_the_paper(method, way, read_periods(data), keys)
         panel = build_panel(
-            self._source, data, timing, read_kernel(covariates, at, bandwidth), keys
+            self._source, data, way.fewest_purchases, read_kernel(covariates, at, bandwidth), keys
         )
         return fit_panel(panel, restrictions, settings, runner)
 

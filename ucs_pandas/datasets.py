@@ -13,7 +13,7 @@ import pandas as pd
 from .errors import OptionError
 from .panel.labels import set_name
 from .panel.options import whole_number
-from .scanner._simulated import simulate_purchases
+from .scanner.simulated import simulate_purchases
 
 __all__ = [
     "cereal",

@@ -8,21 +8,46 @@ from typing import Any
 
 from .errors import DataError, OptionError, listing, warn
 from .estimation.markets import estimate_markets
-from .estimation.methods import METHODS, POOLING, TRIM, Settings
-from .estimation.problem import Estimate, Failure
-from .estimation.subset import find_solver
-from .estimation.tally import Timing
+from .estimation.model.blocks import FREE, MARKOV, STATIONARY, Blocks
+from .estimation.model.problem import Estimate, Failure
+from .estimation.model.way import Way
+from .estimation.paper.step_one import TRIM
+from .estimation.paper.subset_step import find_solver
+from .estimation.search.starts import FAILED
+from .estimation.settings import METHODS, POOLING, Settings
 from .panel.counts import Panel
 from .panel.groups import Keys
-from .panel.options import whole_number
+from .panel.options import read_periods, whole_number
 from .panel.problems import pose_problems
 from .panel.restrictions import read_restrictions
 from .parallel import Runner
 from .results.choice_sets import ChoiceSetResults
-from .results.fitted import RESULT_COLUMNS, Fitted
+from .tables.fitted import RESULT_COLUMNS, Fitted
 
 
-def read_settings(method: str, pooling: str, trim: object, solver: object, seed: int) -> Settings:
+def read_way(options: Mapping[str, Any], stationary: Any, markov: Any = False) -> Blocks:
+    """How choices depend on time, from the options that say so."""
+    periods = read_periods(options)
+    if stationary not in (None, True, False) or markov not in (True, False):
+        raise OptionError("stationary must be True, False or None, and markov True or False.")
+    if not markov:
+        return STATIONARY if (periods == "all" if stationary is None else stationary) else FREE
+    if periods != "all" and periods < MARKOV.fewest_purchases:
+        raise OptionError(
+            f"markov=True needs five periods or more, and periods is {periods}. "
+            "Pass periods=5 or more, or periods='all'."
+        )
+    if stationary is False:
+        raise OptionError(
+            "markov=True cannot go with stationary=False: transitions are identified only if they "
+            "are the same in every period. Leave stationary out."
+        )
+    return MARKOV
+
+
+def read_settings(
+    way: Blocks, method: str, pooling: str, trim: object, solver: object, seed: int
+) -> Settings:
     """Check the options that do not depend on the data."""
     for option, value, allowed in (("method", method, METHODS), ("pooling", pooling, POOLING)):
         if not isinstance(value, str) or value not in allowed:
@@ -38,15 +63,17 @@ def read_settings(method: str, pooling: str, trim: object, solver: object, seed:
             f"pooling='common' needs method='evidence': {method!r} fits each market on its own."
         )
     threshold = float(trim) if isinstance(trim, Real) else None
-    return Settings(method, pooling, threshold, find_solver(solver), whole_number(seed, "seed", 0))
+    return Settings(
+        way, method, pooling, threshold, find_solver(solver), whole_number(seed, "seed", 0)
+    )
 
 
-def refuse_for_the_paper(method: str, timing: Timing, periods: object, excluded: object) -> None:
+def refuse_for_the_paper(method: str, way: Way, periods: object, excluded: object) -> None:
     """Raise if one of the paper's estimators is asked for what only the likelihood can do."""
     asked = {
-        "markov=True": (timing == "markov", "takes purchases to be independent given the set"),
+        "markov=True": (way is MARKOV, "takes purchases to be independent given the set"),
         "periods='all'": (periods == "all", "needs as many purchases from every household"),
-        "stationary=True": (timing == "steady", "gives each period shares of its own"),
+        "stationary=True": (way is STATIONARY, "gives each period shares of its own"),
         "excluded": (excluded, "fits each market on its own"),
     }
     for option, (wanted, why) in asked.items():
@@ -60,8 +87,14 @@ def fit_panel(
     """Estimate every market that can be, and say once which cannot."""
     panel.keys.refuse_names(RESULT_COLUMNS)
     stated = read_restrictions(panel, restrictions)
-    outcomes = estimate_markets(pose_problems(panel, stated), settings, runner)
+    outcomes = estimate_markets(pose_problems(panel, stated, settings.way), settings, runner)
     _report_failures(panel.keys, outcomes)
+    if n := sum(isinstance(each, Estimate) and each.solver.endswith(FAILED) for each in outcomes):
+        warn(
+            f"The solver {settings.solver.name} failed in {n:,} of {len(outcomes):,} markets, so "
+            "the search for their sets started without the subset step. The column `solver` of "
+            "`markets` says where. Pass solver='builtin' to have the step."
+        )
     return ChoiceSetResults(Fitted(panel, stated, settings, outcomes))
 
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from itertools import combinations, pairwise
 from typing import Any
 
-from .errors import OptionError, listing
-from .estimation.model import Support, mask_of, members_of
-from .estimation.supports import inseparable, most_sets
+from .errors import OptionError
+from .estimation.model.sets import Support, depth_of, mask_of, members_of, most_sets
 from .panel.labels import plain, set_name, sort_key
 from .panel.options import whole_number
+from .panel.restrictions import obstacle
 
 # Bounds that allow more sets than this are not listed to check their rank.
 MOST_LISTED = 512
@@ -39,29 +39,6 @@ def _labels(value: Any, option: str) -> frozenset[Hashable]:
     if not all(isinstance(member, Hashable) for member in members):
         raise OptionError(f"{option} has a collection where a label belongs: {value!r}.")
     return frozenset(map(plain, members))
-
-
-def depth_of(periods: int, markov: bool = False) -> int:
-    """The paper's K: how many purchases each of its two groups can have."""
-    return (periods - (3 if markov else 1)) // 2
-
-
-def obstacle(
-    sets: Support, labels: list[Hashable], periods: int, ordered: bool, markov: bool
-) -> str | None:
-    """What keeps these sets from being identified, with the way out."""
-    if (depth := depth_of(periods, markov)) < 1:
-        return f"sets need {'five' if markov else 'three'} purchases or more, not {periods}"
-    if not (blurred := inseparable(sets, depth, ordered)):
-        return None
-    while inseparable(sets, depth, ordered):
-        depth += 1
-    names = listing(set_name(labels[y] for y in members_of(mask)) for mask in blurred)
-    return (
-        f"the sets {names} are not identified: {periods} purchases cannot tell them apart, because "
-        f"their shares cannot have full rank; leave one out, or use "
-        f"{2 * depth + 1 + 2 * markov} purchases"
-    )
 
 
 def _reason(sets: Support, n_alternatives: int, depth: int) -> str:
@@ -112,7 +89,8 @@ def check_identification(
     'long panel'
     """
     periods, ordered = whole_number(periods, "periods", 1), markov or not stationary
-    depth = depth_of(periods, markov)
+    fewest = 5 if markov else 3
+    depth = depth_of(periods, fewest)
     lower = _labels(() if always is None else always, "always")
     upper = None if within is None else _labels(within, "within")
     if upper is not None and not (upper and lower <= upper):
@@ -146,7 +124,7 @@ def check_identification(
             raise OptionError(f"{set_name(each)} in sets is outside the bounds always and within.")
     labels = sorted(frozenset.union(*family), key=sort_key)
     masks = tuple(sorted(mask_of(map(labels.index, each)) for each in family))
-    fault = obstacle(masks, labels, periods, ordered, markov)
+    fault = obstacle(masks, labels, periods, ordered, fewest)
     common = tuple(label for label in labels if all(label in each for each in family))
     return Identification(
         not fault, fault or _reason(masks, len(labels), depth), common, tuple(labels)

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .arrays import FloatArray
 from .errors import DataError, OptionError
-from .estimation.model import FloatArray
 from .panel.options import whole_number
 
 

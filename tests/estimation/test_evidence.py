@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.special import logsumexp
+from scipy import stats
+from scipy.special import logsumexp, softmax
 
-from ucs_pandas.estimation.evidence import Search, normalised
-from ucs_pandas.estimation.laplace import even_prior, integrated_likelihood
-from ucs_pandas.estimation.model import membership_matrix, starting_mixture
-from ucs_pandas.estimation.supports import Restrictions, inseparable
+from ucs_pandas.estimation.model.blocks import FREE, STATIONARY
+from ucs_pandas.estimation.model.sets import Restrictions, inseparable, membership_matrix
+from ucs_pandas.estimation.search.priors import even_prior
 from ucs_pandas.panel.counts import build_panel
 
 from ..conftest import EASY
@@ -25,8 +25,8 @@ def patterns_of(trips):
 def test_laplace_is_close_to_the_integral_by_simple_monte_carlo(rng):
     design = steady([[0.4, 1.0], [0.6, 0.0]], [0.6, 0.4])
     patterns = patterns_of(sample(design, 150, rng))
-    table = starting_mixture((1, 3), patterns).table()
-    laplace = integrated_likelihood(patterns.tally, even_prior(table, 1.5, 2.0), table, 1e-8, 1000)
+    table = FREE.start((1, 3), patterns).table()
+    laplace = FREE.integrate(patterns, even_prior(table, 1.5, 2.0), table, closely=True)
 
     m, first = rng.beta(2, 2, (400_000, 1)), rng.beta(1.5, 1.5, (400_000, 1, 3))
     both = np.where(patterns.sequences == 0, first, 1 - first).prod(axis=2)
@@ -36,18 +36,54 @@ def test_laplace_is_close_to_the_integral_by_simple_monte_carlo(rng):
     )
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_the_search_finds_the_posterior_that_listing_all_supports_gives(seed):
-    rng = np.random.default_rng(seed)
-    trips = sample(random_design(rng, alternatives=4, sets=3), 300, rng)
-    patterns = patterns_of(trips)
-    search = Search(patterns, Restrictions(4, 4))
-    supports = [s for d in range(1, 5) for s in combinations(range(1, 16), d) if search.allows(s)]
-    for support in supports:
-        search.start_from(starting_mixture(support, patterns))
-    exact = normalised({s: v + search.log_prior(s) for s, v in search.evidence(supports).items()})
-    found = trips.choicesets.fit(**COUNTED).supports["posterior"]
-    assert found[0] == pytest.approx(max(exact.values()), abs=0.03)
+def test_laplace_is_close_to_quadrature_and_closer_with_more_households(rng):
+    design, errors = steady([[0.4, 1.0], [0.6, 0.0]], [0.6, 0.4]), []
+    m, share = np.meshgrid(*[np.linspace(0.001, 0.999, 500)] * 2)
+    for households in (100, 10_000):
+        patterns = patterns_of(sample(design, households, rng))
+        log_density = stats.beta.logpdf(m, 2, 2) + stats.beta.logpdf(share, 3, 3)
+        for first, count in zip(
+            (patterns.sequences == 0).sum(axis=1), patterns.counts, strict=True
+        ):
+            chance = m * share**first * (1 - share) ** (3 - first) + (1 - m) * (first == 3)
+            log_density += count * np.log(chance)
+        table = STATIONARY.start((1, 3), patterns).table()
+        laplace = STATIONARY.integrate(patterns, even_prior(table, 3.0, 2.0), table, closely=True)
+        errors.append(abs(laplace - logsumexp(log_density) - 2 * np.log(0.002)))
+    assert errors[0] < 0.1
+    assert errors[1] < 0.02
+
+
+def posterior_by_drawing_from_the_priors(trips, rng, draws=20_000):
+    """Over every support of three alternatives, under the priors that the book states."""
+    choices, counts = trips["choice"].to_numpy().reshape(-1, 3) - 1, trips["count"].to_numpy()[::3]
+    sets = [each for size in (1, 2, 3) for each in combinations((1, 2, 3), size)]
+    evidence = {}
+    for size in (1, 2, 3):
+        covering = [s for s in combinations(sets, size) if set().union(*s) == {1, 2, 3}]
+        for support in covering:
+            members = np.array([np.isin((1, 2, 3), each) for each in support])
+            shares = members * rng.gamma(
+                rng.choice([1.4, 2.8, 5.6], (draws, 1, 1)), size=(draws, size, 3)
+            )
+            sizes = rng.gamma(rng.choice([2.0, 8.0], (draws, 1)), size=(draws, size))
+            chances = (shares / shares.sum(axis=2, keepdims=True))[:, :, choices].prod(axis=3)
+            fitted = np.einsum("dk,dks->ds", sizes / sizes.sum(axis=1, keepdims=True), chances)
+            if fitted.all():
+                evidence[frozenset(support)] = logsumexp(np.log(fitted) @ counts) + np.log(
+                    0.6**size / len(covering)
+                )
+    return dict(zip(evidence, softmax(list(evidence.values())), strict=True))
+
+
+@pytest.mark.parametrize("households", [40, 60, 90])
+def test_the_search_gives_the_posterior_that_listing_all_supports_gives(households, rng):
+    trips = sample(EASY, households, rng)
+    exact = posterior_by_drawing_from_the_priors(trips, rng)
+    supports = trips.choicesets.fit(stationary=True, **COUNTED).supports
+    found = dict(zip(map(frozenset, supports["support"]), supports["posterior"], strict=True))
+    assert sorted(exact.values())[-2] > 0.05, "the case should leave some doubt"
+    assert sum(abs(found.get(each, 0) - exact[each]) for each in exact) / 2 < 0.08
 
 
 @given(st.sets(st.integers(1, 31), min_size=1, max_size=6))

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,8 +8,7 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 import ucs_pandas as ucs
-from ucs_pandas.estimation import methods, step_one
-from ucs_pandas.estimation.model import Mixture
+from ucs_pandas.estimation.model.way import Way
 
 from ..conftest import EASY
 from ..designs import (
@@ -119,23 +120,15 @@ def test_trim_with_the_default_method_warns_that_it_does_nothing(north):
         north.choicesets.fit(trim=0.05)
 
 
-@pytest.mark.parametrize(
-    ("module", "options"),
-    [(step_one, {"method": "two-step"}), (step_one, {}), (methods, {"sets": EASY.sets})],
-)
-def test_one_failed_start_never_ends_a_fit(monkeypatch, module, options):
-    real, calls = module.starting_mixture, []
+@pytest.mark.parametrize("options", [{"method": "two-step"}, {}, {"sets": EASY.sets}])
+def test_one_failed_start_never_ends_a_fit(monkeypatch, options):
+    real, calls = Way.start, []
 
     def first_is_broken(*arguments):
-        start = real(*arguments)
-        calls.append(start)
-        return (
-            Mixture(start.sets, start.probabilities, start.shares * np.nan)
-            if len(calls) == 1
-            else start
-        )
+        calls.append(start := real(*arguments))
+        return replace(start, shares=start.shares * np.nan) if len(calls) == 1 else start
 
-    monkeypatch.setattr(module, "starting_mixture", first_is_broken)
+    monkeypatch.setattr(Way, "start", first_is_broken)
     fit = population(EASY).choicesets.fit(**options, **COUNTED)
     assert len(calls) > 1
     assert fit.sets["probability"].to_numpy() == pytest.approx(EASY.probabilities, abs=1e-4)

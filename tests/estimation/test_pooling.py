@@ -5,9 +5,9 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import ucs_pandas as ucs
-from ucs_pandas.estimation.partial import log_prior_total
-from ucs_pandas.estimation.priors import Belief, log_size_prior
-from ucs_pandas.estimation.supports import Restrictions
+from ucs_pandas.estimation.model.sets import Restrictions
+from ucs_pandas.estimation.pooling.consensus import log_prior_total
+from ucs_pandas.estimation.search.priors import Belief, log_size_prior
 
 from ..conftest import EASY
 from ..designs import (

@@ -15,10 +15,11 @@ from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
 import ucs_pandas as ucs
-from ucs_pandas.estimation import subset
-from ucs_pandas.estimation.best_subset import eliminate
-from ucs_pandas.estimation.least_squares import regression
-from ucs_pandas.estimation.model import starting_mixture
+from ucs_pandas.estimation.model.blocks import FREE
+from ucs_pandas.estimation.paper import subset_step
+from ucs_pandas.estimation.paper.branch_and_bound import eliminate
+from ucs_pandas.estimation.paper.least_squares import regression
+from ucs_pandas.estimation.paper.subset_step import find_solver
 from ucs_pandas.panel.counts import build_panel
 
 from ..designs import COUNTED, paper, random_design, sample
@@ -45,19 +46,19 @@ def brute_force(columns, target, max_sets):
 def test_subset_step_matches_brute_force_over_all_supports(solver, seed, max_sets, households):
     rng = np.random.default_rng(seed)
     patterns = build_panel(sample(random_design(rng), households, rng), COUNTED).markets[0].patterns
-    candidates = starting_mixture(rng.choice(np.arange(1, 32), 10, replace=False), patterns, rng)
+    candidates = FREE.start(rng.choice(np.arange(1, 32), 10, replace=False), patterns, rng)
     columns = np.einsum("ka,kb,kc->abck", *candidates.shares.transpose(1, 0, 2)).reshape(125, -1)
     observed = np.zeros((5, 5, 5))
     observed[tuple(patterns.sequences.T)] = patterns.frequencies
     distance, support = brute_force(columns, observed.ravel(), max_sets)
 
-    found = subset.find_solver(solver).best_subset(regression(candidates, patterns), max_sets)
+    found = find_solver(solver).best_subset(regression(candidates, patterns), max_sets)
     assert found.distance == pytest.approx(distance, rel=1e-7)
     assert tuple(found.columns) == support
 
 
 def test_cbc_finds_the_optimum_where_its_starting_subset_is_not_it(rng):
-    cbc, improved = subset.find_solver("cbc"), 0
+    cbc, improved = find_solver("cbc"), 0
     for _ in range(20):
         matrix = rng.normal(size=(6, 9))
         distance, _ = brute_force(matrix, np.zeros(6), 2)
@@ -105,8 +106,17 @@ def stand_in(tmp_path, body):
 )
 def test_a_solver_that_fails_never_passes_as_optimal(north, tmp_path, scratch, body):
     with pytest.raises(ucs.SolverError, match="did not prove the subset step optimal"):
-        north.choicesets.fit(solver=stand_in(tmp_path, body))
+        north.choicesets.fit(method="two-step", solver=stand_in(tmp_path, body))
     assert not list(scratch.iterdir())
+
+
+@posix
+def test_the_default_goes_on_without_a_solver_that_fails_and_says_so(shops, shops_fit, tmp_path):
+    with pytest.warns(ucs.ChoiceSetWarning, match="failed in 2 of 2 markets") as caught:
+        fit = shops.groupby("market").choicesets.fit(solver=stand_in(tmp_path, "sys.exit(1)"))
+    assert len(caught) == 1
+    assert fit.markets["solver"].tolist() == ["COIN_CMD failed"] * 2
+    assert_frame_equal(fit.sets, shops_fit.sets, atol=1e-3)
 
 
 @posix
@@ -139,7 +149,7 @@ def test_a_missing_solver_of_the_users_own_is_an_error(north, tmp_path):
 def test_without_cbc_the_builtin_solver_runs_with_one_warning(
     shops, shops_fit, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(subset, "_cbc_paths", lambda: [str(tmp_path / "absent")])
+    monkeypatch.setattr(subset_step, "_cbc_paths", lambda: [str(tmp_path / "absent")])
     with pytest.warns(ucs.ChoiceSetWarning, match="CBC could not be started") as caught:
         fit = shops.groupby("market").choicesets.fit()
     assert len(caught) == 1

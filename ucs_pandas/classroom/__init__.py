@@ -8,12 +8,12 @@ from numbers import Integral
 import numpy as np
 
 from ..errors import OptionError
-from . import _demand, _receipts, _sets
-from ._checking import Assignment, Feedback
+from . import demand, receipts, sets
+from .checking import Assignment, Feedback
 
 __all__ = ["Assignment", "Feedback", "assignment"]
 
-_DRAWS = {1: _sets.draw, 2: _demand.draw, 3: _receipts.draw}
+_DRAWS = {1: sets.draw, 2: demand.draw, 3: receipts.draw}
 
 
 def assignment(number: int, *, seed: int | str) -> Assignment:

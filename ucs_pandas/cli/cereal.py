@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from .. import datasets
-from ..results.report import Summary, Table, number
+from ..tables.report import Summary, Table, number
 
 if TYPE_CHECKING:
-    from ..demand.results import DemandResults
     from ..results.choice_sets import ChoiceSetResults
+    from ..results.demand import DemandResults
 
 HEADING = 'Simulated cereal purchases: trips.groupby("market").choicesets.fit()'
 

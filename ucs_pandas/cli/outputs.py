@@ -14,8 +14,8 @@ from ..errors import warn
 from ..files.writing import csv_bytes
 
 if TYPE_CHECKING:
-    from ..demand.results import DemandResults
     from ..results.choice_sets import ChoiceSetResults
+    from ..results.demand import DemandResults
 
 TABLES = ("sets", "shares", "markets")
 PLOTS = ("membership", "set_sizes", "composition", "consideration", "shares", "frequencies")
@@ -33,7 +33,7 @@ def of_fit(fit: ChoiceSetResults, coordinates: pd.DataFrame | None = None) -> di
     from ..plots.of_fit import ChoiceSetPlots
 
     # Figures made without pyplot need no screen, and leave no state behind.
-    plots = ChoiceSetPlots(fit, fit._fitted, Figure)
+    plots = ChoiceSetPlots(fit, fit._fitted.panel.keys, fit._fitted.dependent, Figure)
     drawn = {name: getattr(plots, name) for name in PLOTS}
     if fit.supports["posterior"].notna().any():
         drawn["supports"] = plots.supports
@@ -48,7 +48,7 @@ def of_demand(demand: DemandResults) -> dict[str, bytes]:
 
     from ..plots.of_demand import DemandPlots
 
-    plots = DemandPlots(demand, demand._logit.fitted, Figure)
+    plots = DemandPlots(demand, demand._fit, demand._logit.fitted.panel.keys, Figure)
     return _pictures({"betas": plots.betas, "elasticities": plots.elasticities}) | {
         "coefficients.csv": csv_bytes(demand.coefficients),
         "elasticities.csv": csv_bytes(demand.elasticities()),

@@ -17,7 +17,7 @@ from .. import datasets
 from ..accessor import ChoiceSetAccessor
 from ..errors import ChoiceSetError, ChoiceSetWarning, OptionError, listing, warn
 from ..files.writing import check_folder, write_folder
-from ..results.report import visible
+from ..tables.report import visible
 from . import cereal, outputs
 from .arguments import COLUMNS, FITTING, READING, build_parser, in_flags
 from .own_file import fit_file, given

@@ -10,22 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, listing
-from ..estimation.model import (
-    FloatArray,
-    IntArray,
-    Mixture,
-    Patterns,
-    free_cells,
-    members_of,
-    one_set,
-)
-from ..estimation.variance import covariance
+from ..arrays import FloatArray, IntArray
+from ..errors import DataError, listing, warn
+from ..estimation.inference.standard_errors import covariance
+from ..estimation.model.sequences import Patterns
+from ..estimation.model.sets import members_of
+from ..estimation.model.way import Mixture
 from ..panel.groups import shown
-from ..results.fitted import Fitted
+from ..tables.fitted import NAIVE, Fitted
 from .specification import Specification
 
-NAIVE, POOLED = "naive", "pooled"
 # A share that amounts to fewer purchases than this is a zero that an optimiser did not quite reach.
 NO_PURCHASES = 0.01
 
@@ -53,9 +47,9 @@ def markets_of(fitted: Fitted, naive: bool = False) -> list[Market]:
     for j, estimate in fitted.estimates.items():
         patterns, codes = fitted.panel.markets[j].patterns, fitted.panel.markets[j].alternatives
         if naive:
-            found.append(Market(j, codes, patterns, [NAIVE], one_set(patterns)))
+            found.append(Market(j, codes, patterns, [NAIVE], fitted.settings.way.one_set(patterns)))
         else:
-            order, least_squares = fitted.set_order(j), fitted.settings.method != "evidence"
+            order, least_squares = fitted.set_order(j), fitted.settings.least_squares
             names, mixture = [fitted.names(j)[k] for k in order], estimate.mixture.take(order)
             found.append(Market(j, codes, patterns, names, mixture, least_squares))
     return found
@@ -93,7 +87,7 @@ def blocks_of(
     mixture, products = market.mixture, spec.products[market.number]
     spread = market.covariance if linear is None else linear[1]
     differenced = np.array([True] * (1 + len(spec.instruments)) + spec.varies)
-    free = free_cells(mixture.sets, market.patterns)
+    free = mixture.free
     place = (np.cumsum(free).reshape(free.shape) - 1)[:, :-1].reshape(mixture.shares.shape)
     codes, n_periods = market.codes, len(products)
     for k, mask in enumerate(mixture.sets):
@@ -126,7 +120,10 @@ def blocks_of(
 
 def all_blocks(markets: Iterable[Market], spec: Specification) -> list[Block]:
     """The blocks of the shares as they were estimated."""
-    blocks = [block for market in markets for block in blocks_of(market, spec)]
+    return some([block for market in markets for block in blocks_of(market, spec)])
+
+
+def some(blocks: list[Block]) -> list[Block]:
     if not blocks:
         raise DataError("Every set has one member, so no household's choice can respond to price.")
     return blocks
@@ -149,8 +146,11 @@ def rows_left_out(fitted: Fitted, blocks: Sequence[Block]) -> Iterator[str]:
         )
 
 
-def demand_frame(fitted: Fitted, blocks: Sequence[Block], spec: Specification) -> pd.DataFrame:
+def demand_frame(fitted: Fitted, spec: Specification) -> pd.DataFrame:
     """The rows that have a log ratio, in the user's labels."""
+    blocks = all_blocks(markets_of(fitted), spec)
+    for note in rows_left_out(fitted, blocks):
+        warn(note)
     usable = np.isfinite(np.hstack([block.log_ratio for block in blocks]))
 
     def column(field: str) -> Any:

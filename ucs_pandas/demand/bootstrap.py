@@ -7,12 +7,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ..arrays import FloatArray
 from ..errors import DataError, listing, warn
-from ..estimation.model import FloatArray, one_set
 from ..panel.labels import set_name
 from ..parallel import Runner
-from ..results.bootstrap import Resampler, batches
-from .blocks import NAIVE, Market
+from ..tables.bootstrap import Resampler, batches
+from ..tables.fitted import NAIVE
+from .blocks import Market, all_blocks
 from .design import obstacle
 from .logit import Logit, designs_of
 from .regression import TWO_STEP, Refits
@@ -29,12 +30,20 @@ def _draw(logit: Logit, resampler: Resampler, markets: bool, seed: tuple[int, in
         if mixture is not None:
             names = [set_name(logit.fitted.members(market.number, mask)) for mask in mixture.sets]
             mixed.append(Market(number, market.codes, patterns, names, mixture))
-            naive.append(Market(number, market.codes, patterns, [NAIVE], one_set(patterns)))
+            naive.append(
+                Market(
+                    number,
+                    market.codes,
+                    patterns,
+                    [NAIVE],
+                    logit.fitted.settings.way.one_set(patterns),
+                )
+            )
             products[number] = logit.spec.products[market.number]
     betas = np.full(len(logit.regressions), np.nan)
     try:
         spec = replace(logit.spec, products=products)
-        designs = designs_of(mixed, naive, spec, logit.options.corrects)[1]
+        designs = designs_of(mixed, all_blocks(naive, spec), spec, logit.options.corrects)[1]
     except DataError:
         return betas
     for place, name in enumerate(logit.regressions):

@@ -17,10 +17,10 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import softmax
 
-from ..estimation.likelihood import PSEUDO_COUNT, ascend
-from ..estimation.model import FloatArray, Mixture, Patterns, free_cells, off_the_zeros
-from ..estimation.variance import linearised
-from .blocks import Block, Market, blocks_of
+from ..arrays import FloatArray
+from ..estimation.model.em import PSEUDO_COUNT
+from ..estimation.model.sequences import Patterns
+from .blocks import Block, Market, blocks_of, some
 from .design import design_of, independent
 from .specification import Specification
 
@@ -82,10 +82,8 @@ def possible(market: Market) -> Patterns:
 
 def _expanded(market: Market, counts: FloatArray) -> Market:
     """The market at the mode of its likelihood, with these counts added to its table."""
-    patterns, sets = market.patterns, market.mixture.sets
-    table = off_the_zeros(market.mixture, patterns).table()
-    ascend(patterns.tally, counts, table, 1e-13, 2000)
-    return replace(market, mixture=Mixture.from_table(sets, table, patterns.n_alternatives))
+    start = market.mixture.off_the_zeros(market.patterns)
+    return replace(market, mixture=start.way.maximise(market.patterns, counts, [start]) or start)
 
 
 def corrected(
@@ -93,16 +91,15 @@ def corrected(
 ) -> tuple[list[Block], dict[str, FloatArray]]:
     """The corrected blocks, and the variances of quality in each set that is common enough."""
     points = {market.number: replace(market, patterns=possible(market)) for market in markets}
-    counts = {
-        j: np.where(free_cells(m.mixture.sets, m.patterns), PSEUDO_COUNT, 0.0)
-        for j, m in points.items()
-    }
+    counts = {j: np.where(m.mixture.free, PSEUDO_COUNT, 0.0) for j, m in points.items()}
     for _ in range(1 + ROUNDS):
         points = {j: _expanded(market, counts[j]) for j, market in points.items()}
         blocks = [
             block
             for market in points.values()
-            for block in blocks_of(market, spec, linearised(market.mixture, market.patterns))
+            for block in blocks_of(
+                market, spec, market.mixture.way.linearised(market.mixture, market.patterns)
+            )
         ]
         variances = {}
         for name, group in by_set(blocks).items():
@@ -118,7 +115,7 @@ def corrected(
                 strength = 1 / np.median(shares) / (len(prior) * lasting + passing)
                 prior[:, block.members] = np.maximum(strength * shares, PSEUDO_COUNT)
                 counts[block.market][block.row, :-1] = prior.ravel()
-    return blocks, variances
+    return some(blocks), variances
 
 
 def whitening(blocks: Sequence[Block], variances: dict[str, FloatArray]) -> list[FloatArray]:

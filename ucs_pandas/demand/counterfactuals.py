@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..arrays import BoolArray, FloatArray
 from ..errors import OptionError, listing, warn
-from ..estimation.model import BoolArray, FloatArray
-from ..results.fitted import Fitted
+from ..tables.fitted import Fitted
 from . import pricing
 from .logit import Logit
 from .products import read_products

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..arrays import BoolArray, FloatArray, IntArray
 from ..errors import DataError, listing
-from ..estimation.model import BoolArray, FloatArray, IntArray
 from .blocks import Block
 from .specification import Specification
 

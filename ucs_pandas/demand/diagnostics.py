@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 from scipy.optimize import brentq, minimize_scalar
 
-from ..estimation.model import BoolArray, FloatArray
+from ..arrays import BoolArray, FloatArray
 from .design import Design
 from .regression import sums_by
 

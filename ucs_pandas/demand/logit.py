@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from ..arrays import FloatArray
 from ..errors import DataError, OptionError, listing
-from ..estimation.model import FloatArray
 from ..panel.labels import set_name
 from ..panel.options import whole_number
-from ..results.fitted import Fitted
-from .blocks import NAIVE, POOLED, Block, Market, all_blocks, markets_of, rows_left_out
+from ..tables.fitted import NAIVE, POOLED, Fitted
+from .blocks import Block, Market, all_blocks, markets_of, rows_left_out
 from .correction import by_set, corrected, possible, whitening
 from .design import CONSTANT, Design, check_columns, design_of, obstacle
 from .diagnostics import Diagnostics, diagnose
@@ -124,12 +124,10 @@ class Logit:
 
 
 def designs_of(
-    markets: Sequence[Market], naive: Sequence[Market], spec: Specification, corrects: bool
+    markets: Sequence[Market], observed: list[Block], spec: Specification, corrects: bool
 ) -> tuple[list[Block], dict[str, Design]]:
     """All blocks, and the design of the naive regression, of each set's and of the pooled one."""
-    observed, blocks = all_blocks(naive, spec), all_blocks(markets, spec)
-    if corrects:
-        blocks, variances = corrected(markets, spec)
+    blocks, variances = corrected(markets, spec) if corrects else (all_blocks(markets, spec), {})
     groups = by_set(blocks)
     if groups:
         groups[POOLED] = [block for group in groups.values() for block in group]
@@ -172,8 +170,8 @@ def _regress(
 def estimate_logit(fitted: Fitted, spec: Specification, options: Options) -> Logit:
     """Run every regression that can be run. A set that cannot have its own gets ``fill``."""
     markets, naive = markets_of(fitted), markets_of(fitted, naive=True)
-    check_columns(all_blocks(naive, spec), spec)
-    blocks, designs = designs_of(markets, naive, spec, options.corrects)
+    check_columns(observed := all_blocks(naive, spec), spec)
+    blocks, designs = designs_of(markets, observed, spec, options.corrects)
     seen = {name: each.n_markets for name, each in designs.items() if name not in (NAIVE, POOLED)}
     wanted = options.choice_sets or [name for name in seen if seen[name] >= options.min_markets]
     if not wanted:

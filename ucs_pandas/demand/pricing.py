@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.optimize import root
 
-from ..estimation.model import BoolArray, FloatArray
+from ..arrays import BoolArray, FloatArray
 from .system import System
 
 OK, NEGATIVE_COST = "ok", "negative cost"

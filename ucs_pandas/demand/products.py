@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..arrays import FloatArray
 from ..errors import DataError, listing
-from ..estimation.model import FloatArray
 from ..panel.groups import shown
 from ..panel.labels import plain
-from ..results.fitted import Fitted
+from ..tables.fitted import Fitted
 
 # For each estimated market, an array (periods, the market's alternatives, columns).
 Products = dict[int, FloatArray]
@@ -96,8 +96,8 @@ def _calendar(fitted: Fitted, market: int, column: Hashable | None) -> Sequence[
     """The period of each purchase as ``products`` has it, or None if that has no periods."""
     histories = fitted.panel.histories
     if column is None:
-        return [None] * fitted.panel.markets[market].patterns.n_blocks
-    if histories.layout.timing == "steady":
+        return [None] * fitted.settings.way.n_blocks(fitted.panel.markets[market].patterns)
+    if not fitted.settings.way.by_period:
         raise DataError(
             f"products has the column {column!r}, but a stationary fit has the same shares in "
             "every period. Average the prices over time and drop that column, or fit with "

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..estimation.model import FloatArray, IntArray
+from ..arrays import FloatArray, IntArray
 from .design import Design, Term
 
 ESTIMATORS = ("gmm", "paper", "2sls", "ols")

@@ -9,12 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..arrays import FloatArray
 from ..errors import DataError, OptionError, listing
-from ..estimation.model import FloatArray, free_cells, membership_matrix
-from .blocks import NAIVE, POOLED, Market
+from ..estimation.model.sets import membership_matrix
+from ..tables.fitted import NAIVE, POOLED
+from .blocks import Market
 from .logit import Logit
 from .system import System
 
+# Of the finite differences: its own error and that of rounding are both far below a standard error.
 STEP = 1e-6
 
 
@@ -57,7 +60,7 @@ def _errors(logit: Logit, demand: Demand, function: Callable[[System], FloatArra
     market, system, sources = demand
     table, centre = market.mixture.table(), function(system)
     slopes = []
-    for cell in zip(*np.nonzero(free_cells(market.mixture.sets, market.patterns)), strict=True):
+    for cell in zip(*np.nonzero(market.mixture.free), strict=True):
         moved = table.copy()
         moved[cell] += STEP
         shares = moved[:, :-1].reshape(system.shares.shape)

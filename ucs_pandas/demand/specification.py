@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, OptionError, listing
-from ..estimation.model import members_of
+from ..estimation.model.sets import members_of
 from ..panel.options import column_names
-from ..results.fitted import Fitted
+from ..tables.fitted import Fitted
 from .products import Products, read_products
 
 FRAME_COLUMNS = (
@@ -57,7 +57,7 @@ def _refuse_unsuitable(fitted: Fitted) -> None:
             "A fit at several points has no logit: the points share their households and prices, "
             "and would count as separate markets. Fit at one point at a time."
         )
-    if layout.timing == "free" and np.ptp(histories.lengths):
+    if fitted.settings.way.by_period and np.ptp(histories.lengths):
         raise OptionError(
             "A ragged panel with stationary=False has no logit: its later periods have ever fewer "
             "households. Leave stationary out, or give periods a number."

@@ -8,13 +8,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..errors import listing
-from ..results.notes import doubts
-from ..results.report import WIDTH, Summary, Table, number
-from .blocks import NAIVE, POOLED
+from ..tables.fitted import NAIVE, POOLED
+from ..tables.notes import doubts
+from ..tables.report import WIDTH, Summary, Table, number
 from .logit import Logit, Regression
 from .regression import TWO_STEP
 from .responses import demands
 
+# Rules of thumb: Staiger and Stock's for the first-stage F, and the usual one for few clusters.
 WEAK, FEW_MARKETS = 10.0, 20
 ROWS = ("price", "std. error", "95% interval", "Anderson-Rubin", "first-stage F", "J p-value")
 ESTIMATORS = {

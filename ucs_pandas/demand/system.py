@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import logsumexp
 
-from ..estimation.model import BoolArray, FloatArray
+from ..arrays import BoolArray, FloatArray
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import pandas as pd
 
+from ..arrays import BoolArray
 from ..errors import DataError, listing
-from ..estimation.model import BoolArray
 from ..panel.groups import Keys, shown
 from ..panel.labels import plain, sort_key
 

@@ -13,11 +13,12 @@ import pandas as pd
 from ..errors import DataError, listing, warn
 from ..panel.labels import twins
 from ..panel.periods import dotted_months
+from .decoding import BYTE_ORDER_MARK
 
 MISSING = {"NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "None", ".", "-"}
 # No cell's own text keeps a byte-order mark, so one can flag a workbook's numbers and dates, which
 # are exact. A null would not do: pandas 2 ends a string there when it hashes it.
-_EXACT = "\ufeff"
+_EXACT = BYTE_ORDER_MARK
 _DATE = re.compile(rf"{_EXACT}\d{{4}}-")
 _MARKS = {".": ",", ",": "."}
 _NUMBER = {
@@ -33,10 +34,6 @@ Reading = list[int | float]
 
 def exact(text: str) -> str:
     return _EXACT + text
-
-
-def literal(text: str) -> str:
-    return text.replace(_EXACT, "")
 
 
 def unmarked(text: str) -> str:

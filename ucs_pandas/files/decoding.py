@@ -15,7 +15,12 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+BYTE_ORDER_MARK = "\ufeff"
 _WIDE = ["utf_16_le", "utf_16_be", "utf_32_le", "utf_32_be"]
+
+
+def without_marks(text: str) -> str:
+    return text.replace(BYTE_ORDER_MARK, "")
 
 
 def decode(content: bytes, encoding: str | None) -> str:
@@ -33,7 +38,7 @@ def decode(content: bytes, encoding: str | None) -> str:
             ) from error
         text = _legacy(content, line)
     # Ctrl-Z ends a DOS file, and files that were joined have a mark at the start of each.
-    text = text.rstrip("\x1a\x00").replace("\ufeff", "")
+    text = without_marks(text.rstrip("\x1a\x00"))
     for ending in ("\r\r\n", "\r\n", "\r"):
         text = text.replace(ending, "\n")
     if "\x00" in text or text.startswith("%PDF"):

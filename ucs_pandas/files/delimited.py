@@ -10,8 +10,8 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
+from ..arrays import IntArray
 from ..errors import DataError, OptionError
-from ..estimation.model import IntArray
 from .decoding import decode
 from .grid import Grid
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..estimation.model import BoolArray, IntArray
+from ..arrays import BoolArray, IntArray
 from .cells import unmarked
 
 

@@ -6,8 +6,8 @@ import re
 
 import numpy as np
 
+from ..arrays import BoolArray, IntArray
 from ..errors import DataError, listing
-from ..estimation.model import BoolArray, IntArray
 from ..panel.options import USUAL_NAMES
 from .cells import MISSING, unmarked
 from .grid import Grid

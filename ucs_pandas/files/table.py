@@ -7,8 +7,8 @@ import re
 import numpy as np
 import pandas as pd
 
+from ..arrays import BoolArray, IntArray
 from ..errors import DataError, listing, warn
-from ..estimation.model import BoolArray, IntArray
 from .grid import Grid
 from .header import find_header
 

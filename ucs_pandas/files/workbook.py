@@ -9,7 +9,8 @@ from typing import Any
 import pandas as pd
 
 from ..errors import DataError, listing
-from .cells import exact, literal
+from .cells import exact
+from .decoding import without_marks
 from .grid import Grid
 
 
@@ -48,4 +49,4 @@ def _text(value: Any) -> str:
         return str(int(value)) if value.is_integer() else exact(repr(value))
     if isinstance(value, dt.date):
         return exact(pd.Timestamp(value).isoformat())
-    return literal(str(value))
+    return without_marks(str(value))

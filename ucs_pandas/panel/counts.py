@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..arrays import FloatArray, IntArray, distinct_rows, sum_by
 from ..errors import OptionError
-from ..estimation.model import FloatArray, IntArray, Patterns, sum_by
-from ..estimation.resampling import Households
-from ..estimation.tally import ENDED, Timing, distinct_rows
+from ..estimation.inference.resampling import Households
+from ..estimation.model.sequences import ENDED, Patterns
 from .groups import Keys, Source, gather
 from .histories import Histories, read_histories, split_by_market
 from .kernel import Kernel, smoothed
@@ -67,12 +67,7 @@ class Panel:
         kinds, kind = np.unique(pairs, axis=0, return_inverse=True)
         count = sum_by(kind, histories.count[rows])
         return Households(
-            sequences,
-            kinds[:, 0].astype(np.int64),
-            kinds[:, 1],
-            count,
-            len(own.alternatives),
-            own.patterns.timing,
+            sequences, kinds[:, 0].astype(np.int64), kinds[:, 1], count, len(own.alternatives)
         )
 
     def label_column(self, codes: IntArray) -> pd.Series[Any]:
@@ -103,11 +98,11 @@ class Panel:
 def build_panel(
     source: Source,
     options: Mapping[str, Any],
-    timing: Timing = "free",
+    fewest: int = 3,
     kernel: Kernel | None = None,
     excluded: tuple[Hashable, ...] = (),
 ) -> Panel:
-    """Read a frame, or its groups, under the data options."""
+    """Read a frame, or its groups, under the data options. Sets need ``fewest`` purchases."""
     covariates = kernel.names if kernel else ()
     rows = gather(source, options, covariates)
     for name in set(covariates) & set(rows.keys.names):
@@ -119,8 +114,8 @@ def build_panel(
                 f"excluded names {name!r}, but {why}. Group by it, as in "
                 f"df.groupby({name!r}).choicesets.fit(excluded={name!r}), in bins if need be."
             )
-    rows = replace(rows, layout=replace(rows.layout, timing=timing, excluded=excluded))
-    histories = read_histories(rows, 5 if timing == "markov" else 3)
+    rows = replace(rows, layout=replace(rows.layout, excluded=excluded))
+    histories = read_histories(rows, fewest)
     return count_patterns(smoothed(histories, kernel) if kernel else histories)
 
 
@@ -148,11 +143,10 @@ def count_patterns(histories: Histories) -> Panel:
     sequences, market = histories.choices[example], histories.market[example]
     order = np.lexsort(sequences.T)
     parts = (order[rows] for rows in split_by_market(market[order], len(histories.keys)))
-    timing = histories.layout.timing
-    return Panel(histories, [_market(sequences[i], counts[i], squares[i], timing) for i in parts])
+    return Panel(histories, [_market(sequences[i], counts[i], squares[i]) for i in parts])
 
 
-def _market(sequences: Codes, counts: FloatArray, squares: FloatArray, timing: Timing) -> Market:
+def _market(sequences: Codes, counts: FloatArray, squares: FloatArray) -> Market:
     if len(sequences):
         sequences = sequences[:, (sequences != ENDED).any(axis=0)]
     size = int(sequences.max(initial=0)) + 2
@@ -163,4 +157,4 @@ def _market(sequences: Codes, counts: FloatArray, squares: FloatArray, timing: T
     local = numbers[sequences]
     order = np.lexsort(local.T)
     own = local[order].astype(np.int64), counts[order], squares[order]
-    return Market(Patterns(*own, len(sold), timing).at_effective_size(), sold)
+    return Market(Patterns(*own, len(sold)).at_effective_size(), sold)

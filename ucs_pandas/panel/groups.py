@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from ..arrays import IntArray
 from ..errors import DataError, warn
-from ..estimation.model import IntArray
 from .labels import Codes, narrow, plain, sort_key, twins
 from .options import Layout, find_layout
 

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..arrays import BoolArray, FloatArray, IntArray
 from ..errors import DataError, warn
-from ..estimation.model import BoolArray, FloatArray, IntArray
-from ..estimation.tally import ENDED
+from ..estimation.model.sequences import ENDED
 from .groups import Keys, Rows, shown
 from .labels import Codes, code_choices, factorize, factorize_integers
 from .options import Layout

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..arrays import FloatArray, IntArray
 from ..errors import DataError, OptionError, listing
-from ..estimation.model import FloatArray, IntArray
 from .groups import Keys
 from .histories import Histories, Smoothing, split_by_market
 from .labels import plain

@@ -13,7 +13,6 @@ from typing import Any, Literal, TypedDict
 import pandas as pd
 
 from ..errors import DataError, OptionError, UnknownOptionError, listing, warn
-from ..estimation.tally import Timing
 from .labels import folded, plain
 
 USUAL_NAMES = {
@@ -47,7 +46,6 @@ class Layout:
     columns: dict[str, Hashable]
     periods: int | Literal["all"]
     merge_labels: bool
-    timing: Timing = "free"
     covariates: tuple[Hashable, ...] = ()
     excluded: tuple[Hashable, ...] = ()
 
@@ -109,26 +107,6 @@ def read_periods(options: Mapping[str, Any]) -> int | Literal["all"]:
             f"periods must be a whole number of 3 or more, or 'all', not {periods!r}."
         )
     return int(periods)
-
-
-def read_timing(options: Mapping[str, Any], stationary: Any, markov: Any = False) -> Timing:
-    """How choices depend on time, from the options that say so."""
-    periods = read_periods(options)
-    if stationary not in (None, True, False) or markov not in (True, False):
-        raise OptionError("stationary must be True, False or None, and markov True or False.")
-    if not markov:
-        return "steady" if (periods == "all" if stationary is None else stationary) else "free"
-    if periods != "all" and periods < 5:
-        raise OptionError(
-            f"markov=True needs five periods or more, and periods is {periods}. "
-            "Pass periods=5 or more, or periods='all'."
-        )
-    if stationary is False:
-        raise OptionError(
-            "markov=True cannot go with stationary=False: transitions are identified only if they "
-            "are the same in every period. Leave stationary out."
-        )
-    return "markov"
 
 
 def names_in(frame: pd.DataFrame) -> list[Hashable]:

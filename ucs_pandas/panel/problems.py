@@ -7,23 +7,32 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..arrays import sum_by
 from ..errors import DataError, IdentificationError
-from ..estimation.model import Patterns, members_of, sum_by
-from ..estimation.problem import Failure, Problem
-from ..estimation.supports import Restrictions, covering_support, most_sets, unexplained
-from ..identification import depth_of, obstacle
+from ..estimation.model.blocks import Blocks
+from ..estimation.model.problem import Failure, Problem
+from ..estimation.model.sequences import Patterns
+from ..estimation.model.sets import (
+    Restrictions,
+    covering_support,
+    depth_of,
+    members_of,
+    most_sets,
+    unexplained,
+)
 from .counts import Market, Panel
 from .labels import set_name
-from .restrictions import Stated
+from .restrictions import Stated, obstacle
 
 # With fewer households than this, the priors and not the purchases would choose the sets.
 FEWEST_HOUSEHOLDS = 20
+# The number of sets doubles with each alternative, and the search has not been tried past this.
 MOST_ALTERNATIVES = 32
 # A long panel can identify millions of sets. The search stops here unless max_sets is higher.
 USUAL_MOST_SETS = 32
 
 
-def pose_problems(panel: Panel, stated: list[Stated]) -> list[Problem | Failure]:
+def pose_problems(panel: Panel, stated: list[Stated], way: Blocks) -> list[Problem | Failure]:
     """Each market as a problem for the estimators, or the reason why it is not one."""
     crowded = [each for each in panel.markets if len(each.alternatives) > MOST_ALTERNATIVES]
     households = sum(market.patterns.households for market in panel.markets)
@@ -32,7 +41,7 @@ def pose_problems(panel: Panel, stated: list[Stated]) -> list[Problem | Failure]
             f"Column {panel.histories.layout.columns['choice']!r} has "
             f"{_too_many(max(len(market.alternatives) for market in crowded))}."
         )
-    problems = [_pose(*pair, panel) for pair in zip(panel.markets, stated, strict=True)]
+    problems = [_pose(*pair, panel, way) for pair in zip(panel.markets, stated, strict=True)]
     excluded, smoothing = panel.histories.layout.excluded, panel.histories.smoothing
     family = panel.keys.without(excluded)[1] if excluded else [None] * len(problems)
     # Nearby points share households, which pooling between them would count twice.
@@ -56,17 +65,13 @@ def _reach(patterns: Patterns) -> list[float]:
     return [round(each, 6) for each in np.cumsum(exactly[::-1])[::-1].tolist()]
 
 
-def _pose(market: Market, stated: Stated, panel: Panel) -> Problem | Failure:
+def _pose(market: Market, stated: Stated, panel: Panel, way: Blocks) -> Problem | Failure:
     def name(mask: int) -> str:
         return set_name(panel.labels[code] for code in members_of(mask))
 
-    patterns, n_sold, periods = (
-        market.patterns,
-        len(market.alternatives),
-        panel.histories.layout.periods,
-    )
-    markov, ordered = patterns.timing == "markov", patterns.timing != "steady"
-    reach, needed = _reach(patterns), 5 if markov else 3
+    patterns, periods = market.patterns, panel.histories.layout.periods
+    n_sold, ordered = len(market.alternatives), way.ordered
+    reach, needed = _reach(patterns), way.fewest_purchases
     if reach[needed] < FEWEST_HOUSEHOLDS:
         weighted = " after weighting" if (patterns.counts != patterns.squares).any() else ""
         way_out = "raise bandwidth" if panel.histories.smoothing else "merge small markets"
@@ -80,10 +85,10 @@ def _pose(market: Market, stated: Stated, panel: Panel) -> Problem | Failure:
         return Failure(_too_many(n_sold), DataError)
     # The longer histories decide what is identified, as long as there are enough of them.
     longest = sum(households >= FEWEST_HOUSEHOLDS for households in reach) - 1
-    if stated.sets and (fault := obstacle(stated.sets, panel.labels, longest, ordered, markov)):
+    if stated.sets and (fault := obstacle(stated.sets, panel.labels, longest, ordered, needed)):
         return Failure(fault, IdentificationError)
-    depth = depth_of(longest, markov)
-    free = Problem(patterns, Restrictions(n_sold, n_sold), tuple(market.alternatives.tolist()))
+    depth = depth_of(longest, needed)
+    free = Problem(patterns, Restrictions(n_sold, n_sold), tuple(market.alternatives.tolist()), way)
     candidates = None
     if stated.candidates is not None:
         candidates = frozenset(
@@ -99,7 +104,7 @@ def _pose(market: Market, stated: Stated, panel: Panel) -> Problem | Failure:
         depth=depth,
         ordered=ordered,
     )
-    problem = Problem(patterns, restrictions, free.alternatives)
+    problem = Problem(patterns, restrictions, free.alternatives, way)
     if conflict := _conflict(problem, stated, name):
         return Failure(f"the purchases contradict the restrictions: {conflict}", DataError)
     return problem

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import OptionError, listing, warn
-from ..estimation.model import mask_of, members_of
+from ..estimation.model.sets import Support, depth_of, inseparable, mask_of, members_of
 from .counts import Panel
 from .labels import plain, set_name
 from .options import whole_number
@@ -125,3 +125,21 @@ def read_restrictions(panel: Panel, options: Mapping[str, Any]) -> list[Stated]:
                 f"The restrictions contradict each other{where}: {contradiction}. Relax one."
             )
     return stated
+
+
+def obstacle(
+    sets: Support, labels: list[Hashable], periods: int, ordered: bool, fewest: int
+) -> str | None:
+    """What keeps these sets from being identified, with the way out."""
+    if (depth := depth_of(periods, fewest)) < 1:
+        return f"sets need {'five' if fewest == 5 else 'three'} purchases or more, not {periods}"
+    if not (blurred := inseparable(sets, depth, ordered)):
+        return None
+    while inseparable(sets, depth, ordered):
+        depth += 1
+    names = listing(set_name(labels[y] for y in members_of(mask)) for mask in blurred)
+    return (
+        f"the sets {names} are not identified: {periods} purchases cannot tell them apart, because "
+        f"their shares cannot have full rank; leave one out, or use "
+        f"{2 * (depth - 1) + fewest} purchases"
+    )

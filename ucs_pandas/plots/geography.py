@@ -13,10 +13,10 @@ from matplotlib.patches import Patch, Wedge
 from matplotlib.transforms import Affine2D
 from scipy.spatial import KDTree
 
+from ..arrays import FloatArray
 from ..errors import DataError, listing
-from ..estimation.model import FloatArray
-from ..scanner._columns import Columns
-from ..scanner._globe import read_degrees
+from ..scanner.columns import Columns
+from ..scanner.globe import read_degrees
 from . import style
 from .sets import Canvas
 from .style import COLOURS, PALE, short_name, text

@@ -3,38 +3,45 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Literal
+from typing import Any, Literal, Protocol
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import TwoSlopeNorm
 
-from ..demand.blocks import NAIVE, POOLED
 from ..errors import OptionError
-from ..results.fitted import Fitted
+from ..panel.groups import Keys
+from ..tables.fitted import NAIVE, POOLED
 from . import style
 from .purchases import in_period
 from .style import BLUE, GREY, ORANGE, NewFigure, canvas, short_name, text
-from .view import View
-
-if TYPE_CHECKING:
-    from ..demand.results import DemandResults
+from .view import Frames, View
 
 MOST_ANNOTATED = 12
+
+
+class DemandFrames(Protocol):
+    """What the plots read of a logit."""
+
+    @property
+    def coefficients(self) -> pd.DataFrame: ...
+    def elasticities(self, kind: Any, *, cross: bool) -> pd.DataFrame: ...
 
 
 class DemandPlots:
     """The plots of a logit, as ``demand.plot``. Each draws on ``ax``, or a new figure, and returns
     it."""
 
-    def __init__(self, demand: DemandResults, fitted: Fitted, new: NewFigure | None = None) -> None:
-        self._demand, self._fitted, self._new = demand, fitted, new
+    def __init__(
+        self, demand: DemandFrames, fit: Frames, keys: Keys, new: NewFigure | None = None
+    ) -> None:
+        self._demand, self._fit, self._keys, self._new = demand, fit, keys, new
 
     def betas(self, ax: Axes | None = None) -> Axes:
         """Each set's price coefficient and its 95% interval, beside the naive logit's."""
-        view = View(self._fitted)
-        members = view.sets(self._fitted.sets())["members"]
+        view = View(self._fit, self._keys)
+        members = view.sets()["members"]
         betas = self._demand.coefficients.query("term == 'price'").set_index("choice_set")
         special = {POOLED: "all sets, pooled", NAIVE: "naive logit"}
         betas = betas.loc[[name for name in [*members.index, *special] if name in betas.index]]
@@ -80,7 +87,7 @@ class DemandPlots:
         """
         if kind not in ("mixed", NAIVE):
             raise OptionError(f"Unknown kind {kind!r}. Use 'mixed' or 'naive'.")
-        view = View(self._fitted, market)
+        view = View(self._fit, self._keys, market)
         rows = in_period(view.rows(self._demand.elasticities(kind, cross=True)), period)
         place = {label: number for number, label in enumerate(view.labels)}
         cells = rows["elasticity"].groupby([rows[c].map(place) for c in ("choice", "price_of")])

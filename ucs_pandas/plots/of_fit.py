@@ -4,21 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
 
 from ..errors import OptionError, listing
+from ..panel.groups import Keys
 from ..panel.labels import set_name
 from ..panel.options import level_of, whole_number
-from ..results.fitted import Fitted
 from . import geography, purchases, sets
 from .style import COLOURS, NewFigure, canvas
-from .view import View
-
-if TYPE_CHECKING:
-    from ..results.choice_sets import ChoiceSetResults
+from .view import Frames, View
 
 
 class ChoiceSetPlots:
@@ -34,14 +31,16 @@ class ChoiceSetPlots:
     'households that consider it'
     """
 
-    def __init__(self, fit: ChoiceSetResults, fitted: Fitted, new: NewFigure | None = None) -> None:
-        self._fit, self._fitted, self._new = fit, fitted, new
+    def __init__(
+        self, fit: Frames, keys: Keys, dependent: bool, new: NewFigure | None = None
+    ) -> None:
+        self._fit, self._keys, self._dependent, self._new = fit, keys, dependent, new
 
     def _start(
         self, ax: Axes | None, market: object, one: bool = False
     ) -> tuple[sets.Canvas, View, pd.DataFrame]:
-        view = View(self._fitted, market, one=one)
-        return partial(canvas, ax, self._new), view, view.sets(self._fit.sets)
+        view = View(self._fit, self._keys, market, one=one)
+        return partial(canvas, ax, self._new), view, view.sets(self._dependent)
 
     def set_sizes(self, ax: Axes | None = None, *, market: Hashable | None = None) -> Axes:
         """How many households have a set of each size: the paper's Figure 1."""

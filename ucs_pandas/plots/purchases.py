@@ -29,13 +29,10 @@ def shares(
     period: int,
 ) -> Axes:
     within = in_period(view.rows(within), period)
-    (market,), labels = view.markets, list(map(text, view.labels))
+    labels = list(map(text, view.labels))
     row = {label: place for place, label in enumerate(view.labels)}
-    own = view.fitted.panel.markets[market]
-    if steady := own.patterns.timing == "steady":
-        bought = pd.Series(own.patterns.overall_shares[np.argsort(own.alternatives)], view.labels)
-    else:
-        bought = in_period(view.rows(observed), period).set_index("choice")["share"]
+    stationary = observed["period"].max() == 1
+    bought = in_period(view.rows(observed), period).set_index("choice")["share"]
     shown = sets[: len(COLOURS)]
     names = [
         text(f"{short_name(members, view.labels)}, {probability:.0%}")
@@ -50,7 +47,7 @@ def shares(
         handles.append(ax.scatter(each["share"], rows, 34, colour, marker=marker, zorder=3))
     style.name_rows(ax, labels)
     ax.set_xlim(0, None)
-    style.percent_axis(ax, "share of purchases" + f" in period {period}" * (not steady))
+    style.percent_axis(ax, "share of purchases" + f" in period {period}" * (not stationary))
     ax.set_ylabel("alternative")
     largest = f"the {len(shown)} largest of {len(sets)} sets" if len(sets) > len(shown) else "sets"
     heading = f"{largest}, and their households"

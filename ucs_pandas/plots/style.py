@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from ..errors import OptionError
 from ..panel.labels import set_name
-from ..results.report import latex, visible
+from ..tables.report import latex, visible
 
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")

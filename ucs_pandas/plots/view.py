@@ -3,22 +3,43 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
+from ..arrays import IntArray
 from ..errors import OptionError, listing
-from ..estimation.model import IntArray
+from ..panel.groups import Keys
 from ..panel.labels import sort_key
-from ..results.fitted import Fitted
+
+
+class Frames(Protocol):
+    """What the plots read: the tidy frames of a fit, and nothing behind them."""
+
+    @property
+    def sets(self) -> pd.DataFrame: ...
+    @property
+    def shares(self) -> pd.DataFrame: ...
+    @property
+    def observed_shares(self) -> pd.DataFrame: ...
+    @property
+    def markets(self) -> pd.DataFrame: ...
+    @property
+    def supports(self) -> pd.DataFrame: ...
+    @property
+    def frequencies(self) -> pd.DataFrame: ...
 
 
 class View:
     """The market that the user names, or else every estimated one, or the largest of them."""
 
-    def __init__(self, fitted: Fitted, market: object = None, *, one: bool = False) -> None:
-        self.fitted, self.keys = fitted, fitted.panel.keys
-        sizes = {j: fitted.panel.markets[j].patterns.households for j in fitted.estimates}
+    def __init__(
+        self, fit: Frames, keys: Keys, market: object = None, *, one: bool = False
+    ) -> None:
+        self.fit, self.keys, markets = fit, keys, fit.markets
+        sizes: dict[Any, float] = markets["households"][markets["status"] == "ok"].to_dict()
         self.largest = one and market is None and len(sizes) > 1
         if market is not None:
             found = self.keys.find(market) if isinstance(market, Hashable) else None
@@ -42,12 +63,10 @@ class View:
         named = self.keys.describe(self.markets[0]) if self.keys.names else ""
         return named + ", the largest" * self.largest
 
-    @property
+    @cached_property
     def labels(self) -> list[Hashable]:
         """The alternatives that these markets sell."""
-        panel = self.fitted.panel
-        codes = {code for j in self.markets for code in panel.markets[j].alternatives.tolist()}
-        return sorted((panel.labels[code] for code in codes), key=sort_key)
+        return sorted(set(self.rows(self.fit.observed_shares)["choice"]), key=sort_key)
 
     def numbers(self, frame: pd.DataFrame) -> IntArray:
         """The market of each row of a tidy frame."""
@@ -62,9 +81,9 @@ class View:
         table = frame.drop(columns=list(self.keys.names)).set_axis(numbers)
         return table[np.isin(numbers, self.markets)]
 
-    def sets(self, sets: pd.DataFrame) -> pd.DataFrame:
+    def sets(self, dependent: bool = False) -> pd.DataFrame:
         """Each set's probability over these markets' households, the largest first."""
-        rows = self.rows(sets)
+        rows = self.rows(self.fit.sets)
         weight = self.weights[rows.index].to_numpy()
         rows = rows.assign(
             probability=rows["probability"] * weight, variance=(rows["std_error"] * weight) ** 2
@@ -73,7 +92,6 @@ class View:
         table = groups[["members", "n_members", "inclusion"]].first()
         table["probability"] = groups["probability"].sum()
         table["std_error"] = groups["variance"].agg(lambda each: each.sum(skipna=False)) ** 0.5
-        layout = self.fitted.panel.histories.layout
-        if len(self.markets) > 1 and (layout.covariates or layout.excluded):
+        if len(self.markets) > 1 and dependent:
             table["std_error"] = np.nan  # the markets' errors are not independent
         return table.sort_values("probability", ascending=False, kind="stable")

@@ -1,1 +1,1 @@
-"""Internal: from fitted mixtures to tidy frames, summaries, intervals and files."""
+"""The public classes of results, and the file that holds a fit."""

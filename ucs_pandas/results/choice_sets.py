@@ -9,19 +9,21 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import pandas as pd
 
+from ..errors import warn
 from ..panel.groups import Source
 from ..panel.options import level_of, whole_number
 from ..parallel import Progress, Runner
-from . import bootstrap, coverage, saving
-from .aggregates import aggregate
-from .fitted import Fitted
-from .membership import membership
-from .report import Summary
-from .summary import summarise
+from ..tables import bootstrap, coverage
+from ..tables.aggregates import aggregate
+from ..tables.fitted import Fitted
+from ..tables.membership import membership
+from ..tables.report import Summary
+from ..tables.summary import summarise
+from . import saving
 
 if TYPE_CHECKING:
-    from ..demand.results import DemandResults
     from ..plots.of_fit import ChoiceSetPlots
+    from .demand import DemandResults
 
 Columns: TypeAlias = Hashable | Iterable[Hashable]
 
@@ -104,7 +106,7 @@ class ChoiceSetResults:
         ``supports``, ``shares`` and ``frequencies``."""
         from ..plots.of_fit import ChoiceSetPlots
 
-        return ChoiceSetPlots(self, self._fitted)
+        return ChoiceSetPlots(self, self._fitted.panel.keys, self._fitted.dependent)
 
     def summary(self) -> Summary:
         """The main estimates, with notes on whatever should make you doubt them.
@@ -269,9 +271,12 @@ class ChoiceSetResults:
         >>> bool(abs(model.params["price_diff"] - ours.params["price_diff"]) < 1e-8)
         True
         """
-        from ..demand.stages import frame_of
+        from ..demand.blocks import demand_frame
+        from ..demand.specification import specify
 
-        return frame_of(self._fitted, products, instruments, controls, base)
+        return demand_frame(
+            self._fitted, specify(self._fitted, products, instruments, controls, base)
+        )
 
     def logit(
         self,
@@ -316,12 +321,19 @@ class ChoiceSetResults:
             The β of the other sets: that of one regression over all sets, zero as in the paper,
             or your own.
         """
-        from ..demand.stages import logit_of
+        from ..demand.logit import estimate_logit, read_options
+        from ..demand.specification import specify
+        from ..demand.summary import alarms
+        from .demand import DemandResults
 
-        columns = products, instruments, controls, base
-        return logit_of(
-            self._fitted, *columns, estimator, correction, choice_sets, min_markets, fill
+        fitted = self._fitted
+        options = read_options(fitted, estimator, correction, choice_sets, min_markets, fill)
+        logit = estimate_logit(
+            fitted, specify(fitted, products, instruments, controls, base), options
         )
+        for note in [*logit.omissions, *alarms(logit, urgent=True)]:
+            warn(note)
+        return DemandResults(logit, self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to one file, for ``ucs.load``, replacing any file that is there.

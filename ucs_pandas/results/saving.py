@@ -19,21 +19,25 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError
-from ..estimation.methods import Settings
-from ..estimation.model import Mixture, mask_of, members_of
-from ..estimation.problem import Estimate, Failure
-from ..estimation.subset import Solver
+from ..estimation.model.blocks import FREE, MARKOV, STATIONARY
+from ..estimation.model.problem import Estimate, Failure
+from ..estimation.model.sets import mask_of, members_of
+from ..estimation.model.way import Mixture, Way
+from ..estimation.paper.subset_step import Solver
+from ..estimation.settings import Settings
 from ..panel.counts import Market, count_patterns
 from ..panel.groups import Keys
 from ..panel.histories import Histories, Smoothing
 from ..panel.options import Layout
 from ..panel.restrictions import Stated
 from ..panel.sample import Step
-from .fitted import Fitted
+from ..tables.fitted import Fitted
 from .values import decode, encode
 
 FORMAT, VERSION = "ucs-pandas", 1
 DOCUMENT = "fit.json"
+SETTINGS = ("method", "pooling", "trim", "seed")
+TIMINGS = {"free": FREE, "steady": STATIONARY, "markov": MARKOV}
 
 
 def save(fitted: Fitted, path: str | os.PathLike[str]) -> None:
@@ -51,11 +55,12 @@ def save(fitted: Fitted, path: str | os.PathLike[str]) -> None:
     document = {
         "format": FORMAT,
         "version": VERSION,
-        "settings": {**vars(settings), "solver": settings.solver.name},
+        "settings": {name: getattr(settings, name) for name in SETTINGS}
+        | {"solver": settings.solver.name},
         "columns": {role: encode(name) for role, name in histories.layout.columns.items()},
         "periods": layout.periods,
         "merge_labels": layout.merge_labels,
-        "timing": layout.timing,
+        "timing": next(name for name, way in TIMINGS.items() if way is settings.way),
         "covariates": list(map(encode, layout.covariates)),
         "excluded": list(map(encode, layout.excluded)),
         "key_names": list(map(encode, histories.keys.names)),
@@ -97,11 +102,9 @@ def _numbers(array: Any) -> Any:
     return np.where(np.isnan(array), np.array(None), array).tolist()
 
 
-def _reordered(shares: Any, order: Any, market: Market) -> Any:
-    """With the alternatives in another order, and with them a Markov fit's previous choices."""
-    if market.patterns.timing == "markov":
-        shares = np.take(shares, np.append(0, order + 1), 1)
-    return np.take(shares, order, 2)
+def _reordered(shares: Any, order: Any, way: Way) -> Any:
+    """With the alternatives in another order, and with them any blocks that follow them."""
+    return shares[:, way.renumbered_blocks(order, shares.shape[1])].take(order, axis=2)
 
 
 def _written(outcome: Estimate | Failure, market: Market) -> dict[str, Any]:
@@ -111,21 +114,21 @@ def _written(outcome: Estimate | Failure, market: Market) -> dict[str, Any]:
     def labels(mask: int) -> list[int]:
         return sorted(market.alternatives[members_of(mask)].tolist())
 
-    by_label = np.argsort(market.alternatives)
+    by_label, way = np.argsort(market.alternatives), outcome.mixture.way
     return {
         "status": "ok",
         "solver": outcome.solver,
         "sets": list(map(labels, outcome.mixture.sets)),
         "probabilities": _numbers(outcome.mixture.probabilities),
         "probability_errors": _numbers(outcome.probability_errors),
-        "shares": _numbers(_reordered(outcome.mixture.shares, by_label, market)),
-        "share_errors": _numbers(_reordered(outcome.share_errors, by_label, market)),
+        "shares": _numbers(_reordered(outcome.mixture.shares, by_label, way)),
+        "share_errors": _numbers(_reordered(outcome.share_errors, by_label, way)),
         "supports": [list(map(labels, support)) for support in outcome.posterior],
         "posterior": _numbers(list(outcome.posterior.values())),
     }
 
 
-def _read(entry: dict[str, Any], market: Market) -> Estimate | Failure:
+def _read(entry: dict[str, Any], market: Market, way: Way) -> Estimate | Failure:
     if entry["status"] != "ok":
         return Failure(entry["status"], DataError)
 
@@ -137,11 +140,11 @@ def _read(entry: dict[str, Any], market: Market) -> Estimate | Failure:
 
     own = np.argsort(np.argsort(market.alternatives))
     shares, share_errors = (
-        _reordered(numbers(name), own, market) for name in ("shares", "share_errors")
+        _reordered(numbers(name), own, way) for name in ("shares", "share_errors")
     )
     supports = (tuple(sorted(masks(support))) for support in entry["supports"])
     return Estimate(
-        Mixture(masks(entry["sets"]), numbers("probabilities"), shares),
+        Mixture(way, masks(entry["sets"]), numbers("probabilities"), shares),
         numbers("probability_errors"),
         share_errors,
         dict(zip(supports, numbers("posterior").tolist(), strict=True)),
@@ -189,7 +192,7 @@ def _restore(document: dict[str, Any], archive: zipfile.ZipFile) -> Fitted:
 
     entries, choices = document["markets"], array("choices")
     columns = {role: decode(name) for role, name in document["columns"].items()}
-    options = document["periods"], document["merge_labels"], document["timing"]
+    options = document["periods"], document["merge_labels"]
     covariates, excluded = (tuple(map(decode, document[n])) for n in ("covariates", "excluded"))
     smoothing = None
     if covariates:
@@ -213,8 +216,9 @@ def _restore(document: dict[str, Any], archive: zipfile.ZipFile) -> Fitted:
     )
     panel = count_patterns(histories)
     stated = [_stated(entry["restrictions"]) for entry in entries]
-    settings = Settings(
-        **{**document["settings"], "solver": Solver(document["settings"]["solver"])}
-    )
-    outcomes = [_read(entry, market) for entry, market in zip(entries, panel.markets, strict=True)]
+    way, solver = TIMINGS[document["timing"]], Solver(document["settings"]["solver"])
+    settings = Settings(way, **document["settings"] | {"solver": solver})
+    outcomes = [
+        _read(entry, market, way) for entry, market in zip(entries, panel.markets, strict=True)
+    ]
     return Fitted(panel, stated, settings, outcomes)

@@ -4,10 +4,10 @@ Each function takes a frame and returns a new one. A column that you do not name
 usual name, in any letter case; pass ``False`` to say that an optional one does not exist.
 """
 
-from ._instruments import neighbour_mean, rival_mean
-from ._ledger import report
-from ._markets import markets
-from ._prices import prices
-from ._trips import trips
+from .clustering import markets
+from .instruments import neighbour_mean, rival_mean
+from .ledger import report
+from .purchases import trips
+from .unit_prices import prices
 
 __all__ = ["markets", "neighbour_mean", "prices", "report", "rival_mean", "trips"]

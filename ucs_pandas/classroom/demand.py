@@ -1,0 +1,94 @@
+"""Assignment 2: price coefficients and elasticities in twenty markets."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..accessor import ChoiceSetAccessor
+from .checking import Assignment, Question
+from .drawing import as_truth, draw_tastes, draw_trips
+
+MARKETS, FULL = 20, "{A, B, C, D}"
+
+
+def draw(rng: np.random.RandomState) -> Assignment:
+    tastes = draw_tastes(rng, ["ABCD", "BC", "A"], "ABCD")
+    betas = pd.Series([rng.uniform(-2.4, -1.6), rng.uniform(-4.5, -3.5), -1.0], tastes.columns)
+    parts: dict[str, list[pd.DataFrame]] = {"trips": [], "products": [], "truth": []}
+    for market in range(1, MARKETS + 1):
+        cost, quality = rng.normal(1, 0.12, 4).round(3), rng.normal(0, 0.15, 4)
+        price = pd.Series((1 + cost + 0.6 * quality).round(3), tastes.index)
+        odds = tastes * np.exp(np.outer(price - 2, betas) + quality[:, None])
+        shares, sizes = odds / odds.sum(), rng.dirichlet([50, 25, 25])
+        products = pd.DataFrame({"choice": tastes.index, "price": price.to_numpy(), "cost": cost})
+        truth = as_truth(shares, sizes)
+        truth = truth.assign(price=truth["choice"].map(price), beta=truth["choice_set"].map(betas))
+        frames = draw_trips(rng, shares, sizes, 1200), products, truth
+        for own, frame in zip(parts.values(), frames, strict=True):
+            frame.insert(0, "market", market)
+            own.append(frame)
+    data = {name: pd.concat(own, ignore_index=True) for name, own in parts.items()}
+    return Assignment(data, partial(_solve, data["trips"], data["products"]))
+
+
+def _solve(trips: pd.DataFrame, products: pd.DataFrame) -> list[Question]:
+    fit = ChoiceSetAccessor(trips.groupby("market")).fit()
+    logit = partial(fit.logit, products, instruments="cost", base="B")
+
+    def betas(demand: Any) -> Any:
+        return demand.coefficients.query("term == 'price'").set_index("choice_set")["estimate"]
+
+    def first(frame: pd.DataFrame, column: str, **where: str) -> float:
+        matches = [frame[name] == x for name, x in {"market": 1, "period": 1, **where}.items()]
+        return float(frame[column][np.logical_and.reduce(matches)].item())
+
+    ols, iv = (betas(logit(estimator=each, correction=None)) for each in ("ols", "2sls"))
+    demand = logit()
+    dearer = products.assign(price=products["price"] * np.where(products["choice"] == "A", 1.1, 1))
+    mixed, naive = (
+        first(demand.elasticities(k), "elasticity", choice="A") for k in ("mixed", "naive")
+    )
+    within = first(demand.elasticities("by_set"), "elasticity", choice="A", choice_set=FULL)
+    regress = "Regress log(s / s_B) on a constant for each brand and price less B's price"
+    return [
+        Question(ols["naive"], f"{regress}, with a row for each market, period and brand but B."),
+        Question(
+            iv["naive"],
+            "Instrument the price difference with C(choice):cost, where cost is less B's too.",
+            {"That is OLS again: put the price in brackets with its instruments.": ols["naive"]},
+        ),
+        Question(
+            iv[FULL],
+            f"Keep the rows of {FULL} in demand_frame(), and use the formula of question 2.",
+            {"That is OLS.": ols[FULL], "That is the naive logit.": iv["naive"]},
+        ),
+        Question(
+            betas(demand)[FULL],
+            "Use logit() with instruments='cost' and base='B', and no other option.",
+            {"That is question 3, without the correction.": iv[FULL]},
+        ),
+        Question(
+            naive,
+            "It is the naive β of logit(), times A's price, times one less its observed share.",
+            {"That is the elasticity with choice sets.": mixed},
+        ),
+        Question(
+            mixed,
+            "Weight each set's elasticity by the part of A's buyers that it holds.",
+            {"That is within the full set. A's loyal buyers count too.": within},
+        ),
+        Question(
+            first(demand.predict(dearer), "share", choice="A"),
+            "Multiply A's price by 1.1 in a copy of products, and pass that to predict().",
+            {"That is the share at the old prices.": first(demand.predict(), "share", choice="A")},
+        ),
+        Question(
+            demand.surplus(dearer)["change"][0],
+            "Pass the same copy to surplus(), and read market 1.",
+            {"That is the naive logit's.": demand.surplus(dearer, kind="naive")["change"][0]},
+        ),
+    ]

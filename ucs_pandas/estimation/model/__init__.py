@@ -1,0 +1,1 @@
+"""Sequences, sets and mixtures, and the ways of choosing within a set."""

@@ -1,0 +1,135 @@
+"""The integrated likelihood of a support, by Laplace's approximation in softmax coordinates."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...arrays import FloatArray, IntArray
+from .compiled import compiled
+from .em import Tally, climb, logs_of, scaled_joint
+
+
+@compiled
+def _log_volume(
+    cells: IntArray,
+    times: FloatArray,
+    counts: FloatArray,
+    width: int,
+    prior: FloatArray,
+    table: FloatArray,
+) -> float:
+    """log ∫ exp(-x'Hx / 2) dx, where H is the information of the data plus that of the prior.
+
+    The data's part is the outer product of the scores, which needs the observed sequences only.
+    The first member of each block of shares, and the first set, are the softmax references.
+    """
+    n_sets, last = table.shape[0], table.shape[1] - 1
+    column = np.zeros(n_sets * (last + 1), np.int64)
+    begin = np.zeros(n_sets + 1, np.int64)
+    size = n_sets - 1
+    for k in range(n_sets):
+        begin[k] = size
+        for first in range(0, last, width):
+            seen = False
+            for c in range(first, first + width):
+                if prior[k, c] > 0:
+                    if seen:
+                        column[size] = c
+                        size += 1
+                    seen = True
+    begin[n_sets] = size
+
+    information = np.zeros((size, size))
+    everyone = 0.0
+    for k in range(n_sets):
+        everyone += prior[k, last]
+    for k in range(n_sets):
+        for j in range(1, k + 1):
+            covariance = table[k, last] * ((j == k) - table[j, last])
+            information[k - 1, j - 1] = everyone * covariance
+        for a in range(begin[k], begin[k + 1]):
+            first, strength = column[a] // width * width, 0.0
+            for c in range(first, first + width):
+                strength += prior[k, c]
+            for b in range(begin[k], a + 1):
+                if column[b] >= first:
+                    covariance = table[k, column[a]] * ((a == b) - table[k, column[b]])
+                    information[a, b] = strength * covariance
+
+    joint, score, place = np.zeros(n_sets), np.zeros(size), np.zeros(size, np.int64)
+    logs, bought, trials = logs_of(table), np.zeros(last), np.zeros(last // width)
+    for s in range(cells.shape[0]):
+        scaled_joint(cells, times, s, logs, joint)
+        total = 0.0
+        for k in range(n_sets):
+            total += joint[k]
+        for t in range(cells.shape[1]):
+            bought[cells[s, t]] += times[s, t]
+            trials[cells[s, t] // width] += times[s, t]
+        for k in range(1, n_sets):
+            score[k - 1], place[k - 1] = joint[k] / total - table[k, last], k - 1
+        used = n_sets - 1
+        for k in range(n_sets):
+            if joint[k] > 0:
+                for a in range(begin[k], begin[k + 1]):
+                    if trials[column[a] // width] > 0:
+                        surprise = (
+                            bought[column[a]] - trials[column[a] // width] * table[k, column[a]]
+                        )
+                        score[used], place[used] = joint[k] / total * surprise, a
+                        used += 1
+        for t in range(cells.shape[1]):
+            bought[cells[s, t]] = trials[cells[s, t] // width] = 0.0
+        for a in range(used):
+            weighted = counts[s] * score[a]
+            for b in range(a + 1):
+                information[place[a], place[b]] += weighted * score[b]
+
+    volume: float = 0.5 * size * math.log(2 * math.pi)
+    for a in range(size):  # Cholesky, in the lower triangle
+        for b in range(a + 1):
+            total = information[a, b]
+            for c in range(b):
+                total -= information[a, c] * information[b, c]
+            if b < a:
+                information[a, b] = total / information[b, b]
+            elif total > 0:
+                information[a, a] = math.sqrt(total)
+            else:
+                return -np.inf
+        volume -= math.log(information[a, a])
+    return volume
+
+
+@compiled
+def _log_constant(prior: FloatArray, width: int) -> float:
+    """Of the Dirichlet densities."""
+    n_sets, last = prior.shape[0], prior.shape[1] - 1
+    constant = everyone = 0.0
+    for k in range(n_sets):
+        everyone += prior[k, last]
+        constant -= math.lgamma(prior[k, last])
+        for first in range(0, last, width):
+            strength = 0.0
+            for c in range(first, first + width):
+                if prior[k, c] > 0:
+                    strength += prior[k, c]
+                    constant -= math.lgamma(prior[k, c])
+            constant += math.lgamma(strength) if strength > 0 else 0.0
+    return constant + math.lgamma(everyone)
+
+
+def integrated_likelihood(
+    tally: Tally, prior: FloatArray, table: FloatArray, tolerance: float, cycles: int
+) -> float:
+    """Log likelihood integrated over Dirichlet priors. ``table`` is moved to the posterior mode.
+
+    Minus infinity means that the sets cannot explain the data.
+    """
+    data = tally.cells, tally.times, tally.counts, tally.width
+    peak = climb(*data, prior, table, tolerance, cycles)
+    if not peak > -np.inf:
+        return -np.inf
+    return peak + _log_constant(prior, tally.width) + _log_volume(*data, prior, table)

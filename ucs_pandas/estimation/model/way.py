@@ -1,0 +1,171 @@
+"""The interface of a way of choosing within a set, and the mixture that is fitted with one.
+
+A set has one or more blocks of shares. A *table* has a row for each set: its blocks, and then its
+probability. A *prior* has Dirichlet parameters in the same layout.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import BoolArray, FloatArray, IntArray
+from .sequences import Patterns
+from .sets import membership_matrix
+
+# Dirichlet parameters of the shares that the search averages over, from uneven to even. Above one,
+# a prior doubts tiny values, and so spurious members. Chosen on simulated random designs.
+SHARE_PRIORS = (0.8, 1.5, 3.0)
+# A start gives each member this much on top of its share, and a refit this weight to a fresh start.
+# Any small value does: it only keeps EM off zero, which it could never leave.
+NUDGE = 0.01
+
+
+class Way(ABC):
+    """All that the search, pooling, errors, resampling and saving know of how households choose."""
+
+    # In saved files, and in the heading of a summary.
+    name: str
+    title: str = ""
+    share_priors: tuple[float, ...] = SHARE_PRIORS
+    # The fewest purchases that identify sets, and whether their order helps to.
+    fewest_purchases: int = 3
+    ordered: bool = True
+    # Whether each period has a block of its own, and whether blocks follow the previous choice.
+    by_period: bool = False
+    by_previous: bool = False
+
+    @abstractmethod
+    def n_blocks(self, patterns: Patterns) -> int:
+        """How many distributions over its members a set has."""
+
+    @abstractmethod
+    def log_joint(self, mixture: Mixture, patterns: Patterns) -> FloatArray:
+        """Log probability of having each set and making each sequence, shape (patterns, sets)."""
+
+    @abstractmethod
+    def integrate(
+        self, patterns: Patterns, prior: FloatArray, table: FloatArray, closely: bool
+    ) -> float:
+        """Move ``table`` to the posterior mode, and give the log integrated likelihood."""
+
+    @abstractmethod
+    def maximise(
+        self, patterns: Patterns, prior: FloatArray, starts: Sequence[Mixture]
+    ) -> Mixture | None:
+        """The best maximum of log likelihood + Σ prior · log(table); None if every start fails."""
+
+    @abstractmethod
+    def linearised(self, mixture: Mixture, patterns: Patterns) -> tuple[FloatArray, FloatArray]:
+        """One scoring step from a mixture with no zeros, and its covariance, for the free cells."""
+
+    @abstractmethod
+    def draw(
+        self, mixture: Mixture, lengths: IntArray, sizes: IntArray, rng: np.random.Generator
+    ) -> tuple[IntArray, IntArray, IntArray]:
+        """Purchases for groups of households: sequences, the group of each, and its households."""
+
+    @abstractmethod
+    def matches(self, mixture: Mixture, n_periods: int) -> FloatArray:
+        """The chance that a purchase equals the one before, and the number of earlier ones that it
+        is expected to equal, shape (2, periods)."""
+
+    def n_rows(self, patterns: Patterns) -> int:
+        """How many of the sequences it tells apart, which is what a fit costs."""
+        return len(patterns.counts)
+
+    def stand_ins(self, patterns: Patterns) -> list[Way]:
+        """The ways under which the search weighs the sets, with even odds."""
+        return [self]
+
+    def observed_shares(self, patterns: Patterns) -> FloatArray:
+        """What its shares are compared with, shape (periods, alternatives)."""
+        return patterns.period_shares
+
+    def renumbered_blocks(self, numbers: IntArray, n_blocks: int) -> IntArray:
+        """Each block's number, if the alternatives get these numbers."""
+        return np.arange(n_blocks)
+
+    def pruned(self, table: FloatArray, sets: Sequence[int]) -> FloatArray:
+        """With zeros in the blocks that a set never draws from."""
+        return table
+
+    def start(
+        self, sets: Sequence[int], patterns: Patterns, rng: np.random.Generator | None = None
+    ) -> Mixture:
+        """Equally likely sets with the market's own shares, scattered if ``rng`` is given."""
+        shares = membership_matrix(sets, patterns.n_alternatives) * (
+            patterns.overall_shares + NUDGE
+        )
+        if rng is not None:
+            shares = shares * rng.exponential(size=shares.shape)
+        blocks = np.tile(shares / shares.sum(axis=1, keepdims=True), self.n_blocks(patterns))
+        table = np.column_stack([blocks, np.full(len(sets), 1 / len(sets))])
+        return Mixture.from_table(self, sets, self.pruned(table, sets), patterns.n_alternatives)
+
+    def adopt(self, mixture: Mixture, patterns: Patterns) -> Mixture:
+        """Another way's mixture as a start: with its blocks if they fit, or else their mean."""
+        shares, n_blocks = mixture.shares, self.n_blocks(patterns)
+        if shares.shape[1] != n_blocks:
+            shares = shares.mean(axis=1, keepdims=True).repeat(n_blocks, axis=1)
+        return replace(mixture, way=self, shares=shares)
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Sets, their probabilities m (sets,) and their shares F (sets, blocks, alternatives)."""
+
+    way: Way
+    sets: tuple[int, ...]
+    probabilities: FloatArray
+    shares: FloatArray
+
+    @classmethod
+    def from_table(cls, way: Way, sets: Sequence[int], table: FloatArray, width: int) -> Mixture:
+        shares = table[:, :-1].reshape(len(sets), -1, width)
+        return cls(way, tuple(sets), table[:, -1].copy(), shares.copy())
+
+    def table(self) -> FloatArray:
+        flat = self.shares.reshape(len(self.sets), -1)
+        return np.ascontiguousarray(np.column_stack([flat, self.probabilities]))
+
+    def with_table(self, table: FloatArray) -> Mixture:
+        shares = table[:, :-1].reshape(self.shares.shape)
+        return replace(self, probabilities=table[:, -1].copy(), shares=shares.copy())
+
+    @cached_property
+    def free(self) -> BoolArray:
+        """Which cells of the table are not zero by definition."""
+        n_sets, n_blocks, width = self.shares.shape
+        members = np.tile(membership_matrix(self.sets, width), n_blocks)
+        return self.way.pruned(np.column_stack([members, np.ones(n_sets)]), self.sets) > 0
+
+    def take(self, rows: Sequence[int] | IntArray) -> Mixture:
+        """The mixture of these sets alone, with probabilities that sum to one again."""
+        index = np.asarray(rows)
+        sets, sizes = tuple(self.sets[row] for row in index), self.probabilities[index]
+        return replace(
+            self, sets=sets, probabilities=sizes / sizes.sum(), shares=self.shares[index]
+        )
+
+    def off_the_zeros(self, patterns: Patterns) -> Mixture:
+        """A start close to this mixture."""
+        fresh = self.way.start(self.sets, patterns).table()
+        return self.with_table((1 - NUDGE) * self.table() + NUDGE * fresh)
+
+    def log_probabilities(self, patterns: Patterns) -> FloatArray:
+        """Of each sequence of choices, given its length."""
+        return np.asarray(np.logaddexp.reduce(self.way.log_joint(self, patterns), axis=1))
+
+    def log_likelihood(self, patterns: Patterns) -> float:
+        """Minus infinity if a purchase is impossible."""
+        return float(patterns.counts @ self.log_probabilities(patterns))
+
+    def deviance(self, patterns: Patterns) -> float:
+        """G²: twice the log likelihood lost against a model that fits every sequence exactly."""
+        saturated = float(patterns.counts @ np.log(patterns.frequencies / patterns.length_shares))
+        return max(2 * (saturated - self.log_likelihood(patterns)), 0.0)

@@ -1,0 +1,1 @@
+"""What markets learn from each other."""

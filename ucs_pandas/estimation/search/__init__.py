@@ -1,0 +1,1 @@
+"""The default method in one market: the posterior probability of each support."""

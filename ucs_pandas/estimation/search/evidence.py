@@ -1,0 +1,141 @@
+"""The evidence for each support in one market, computed on demand and remembered."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import FloatArray, IntArray
+from ..model.compiled import compiled
+from ..model.sequences import Patterns
+from ..model.sets import Support
+from ..model.way import Mixture, Way
+from .priors import DOUBT, MIDDLING_SIZE, PROBABILITY_PRIORS, Belief, even_prior
+
+# A mode that is better by this much in log evidence is another mode, and not rounding.
+NEW_MODE = 0.2
+
+
+@compiled
+def inherit(
+    sets: IntArray, old_sets: IntArray, old: FloatArray, market: FloatArray, width: int
+) -> FloatArray:
+    """A starting table for ``sets``, made from the fitted table of a similar support.
+
+    A set that stays keeps its row. A new one takes the shares of the most similar set that left,
+    if any did, and else the market's; it gets its part of the probability that left.
+    """
+    n_sets, last = sets.shape[0], old.shape[1] - 1
+    table = np.zeros((n_sets, last + 1))
+    kept = np.zeros(old_sets.shape[0])
+    for j in range(old_sets.shape[0]):
+        for k in range(n_sets):
+            if sets[k] == old_sets[j]:
+                kept[j] = 1.0
+    everyone = 0.0
+    for k in range(n_sets):
+        source, likeness = -1, 0.0
+        for j in range(old_sets.shape[0]):
+            overlap = 0.0
+            for y in range(width):
+                overlap += old[j, y] * (sets[k] >> y & 1)
+            if sets[k] == old_sets[j]:
+                source, likeness = j, 2.0
+            elif kept[j] == 0 and overlap * old[j, last] > likeness:
+                source, likeness = j, overlap * old[j, last]
+        for first in range(0, last, width):
+            total = 0.0
+            for y in range(width):
+                if sets[k] >> y & 1:
+                    share = old[source, first + y] if source >= 0 else 0.0
+                    table[k, first + y] = share if share > 0 else 0.2 * market[y]
+                    total += table[k, first + y]
+            for y in range(width):
+                table[k, first + y] /= total
+        table[k, last] = max(old[source, last], 1e-4) if source >= 0 else 0.05
+        everyone += table[k, last]
+    for k in range(n_sets):
+        table[k, last] /= everyone
+    return table
+
+
+class Mode(NamedTuple):
+    """A log integrated likelihood, and the parameter table at the posterior mode."""
+
+    value: float
+    table: FloatArray
+
+
+class Evidence:
+    """Integrated likelihoods of one way of choosing: ``rough`` for one prior, ``fine`` for all."""
+
+    def __init__(self, way: Way, patterns: Patterns) -> None:
+        self.way, self.patterns, self.middling = way, patterns, way.share_priors[1]
+        self.market = patterns.overall_shares + 1e-4
+        self.rough: dict[Support, Mode] = {}
+        self.fine: dict[Support, float] = {}
+
+    def _integrate(self, prior: FloatArray, table: FloatArray, fine: bool = True) -> float:
+        return self.way.integrate(self.patterns, prior, table, fine)
+
+    def _record(self, support: Support, table: FloatArray, fine: bool = False) -> float:
+        """Weigh under one middling prior, which is enough to steer the search."""
+        prior = even_prior(table, self.middling, MIDDLING_SIZE)
+        found = Mode(self._integrate(prior, table, fine), table)
+        known = self.rough.get(support)
+        if known is None or found.value > known.value:
+            self.rough[support] = found
+            if known is not None and found.value > known.value + NEW_MODE:
+                self.fine.pop(support, None)
+        return self.rough[support].value
+
+    def from_mixture(self, support: Support, start: Mixture) -> float:
+        """Weigh a feasible support, starting from a mixture with the same or similar sets."""
+        table = self.way.adopt(start, self.patterns).table()
+        return self._record(support, self._inherit(support, start.sets, table), fine=True)
+
+    def from_neighbour(self, support: Support, parent: Support) -> float:
+        """Weigh a feasible support, starting from the mode of one that has been weighed."""
+        return self._record(support, self._inherit(support, parent, self.rough[parent].table))
+
+    def _inherit(self, support: Support, sets: Sequence[int], table: FloatArray) -> FloatArray:
+        masks = np.array(support, dtype=np.int64), np.array(sets, dtype=np.int64)
+        start = inherit(*masks, table, self.market, self.patterns.n_alternatives)
+        return self.way.pruned(start, support)
+
+    def polish(self, support: Support) -> float:
+        """Converge closely, and try a fresh start: the search may have come by a lesser mode."""
+        self.from_mixture(support, self.way.start(support, self.patterns))
+        return self._record(support, self.rough[support].table.copy(), fine=True)
+
+    def averaged(self, support: Support, belief: Belief) -> float:
+        """The log integrated likelihood of a weighed support, averaged over the priors."""
+        if support not in self.fine:
+            self.polish(support)
+            mode = self.rough[support].table
+            grid = product(self.way.share_priors, PROBABILITY_PRIORS)
+            values = [self._integrate(even_prior(mode, *pair), mode.copy()) for pair in grid]
+            self.fine[support] = float(np.logaddexp.reduce(values)) - math.log(len(values))
+        if not belief.sizes:
+            return self.fine[support]
+        mode = self.rough[support].table
+        learned = self._integrate(belief.prior(support, mode, self.middling), mode.copy())
+        return float(
+            np.logaddexp(self.fine[support] + math.log(DOUBT), learned + math.log1p(-DOUBT))
+        )
+
+    def keep(self, supports: Sequence[Support]) -> None:
+        """Forget all other supports but the best, so that little is held or sent per market."""
+        kept = [*supports, max(self.rough, key=lambda support: self.rough[support].value)]
+        self.rough = {support: self.rough[support] for support in kept if support in self.rough}
+        self.fine = {support: self.fine[support] for support in kept if support in self.fine}
+
+    def mode(self, support: Support) -> Mixture:
+        """The posterior mode of a weighed support."""
+        return Mixture.from_table(
+            self.way, support, self.rough[support].table, self.patterns.n_alternatives
+        )

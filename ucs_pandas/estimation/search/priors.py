@@ -1,0 +1,70 @@
+"""The priors of the default method. They choose the sets, and do not enter the final fit."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from ...arrays import FloatArray
+from ..model.compiled import compiled
+from ..model.sets import Restrictions, Support
+
+# These four were chosen on simulated random designs, with other seeds than the benchmarks'.
+# Dirichlet parameters of m to average over, and one between them that steers the search.
+PROBABILITY_PRIORS = (2.0, 8.0)
+MIDDLING_SIZE = 4.0
+# The prior probability of d + 1 sets, relative to that of d.
+PARSIMONY = 0.6
+# The prior probability that a market's shares and set sizes are unlike those of the other markets.
+DOUBT = 0.1
+
+
+@compiled
+def even_prior(table: FloatArray, share: float, probability: float) -> FloatArray:
+    """Dirichlet parameters that treat all sets alike, and all the members that ``table`` shows."""
+    prior = np.zeros(table.shape)
+    for k in range(table.shape[0]):
+        for c in range(table.shape[1] - 1):
+            prior[k, c] = share if table[k, c] > 0 else 0.0
+        prior[k, table.shape[1] - 1] = probability
+    return prior
+
+
+@lru_cache(maxsize=1 << 12)
+def log_size_prior(restrictions: Restrictions, n_sets: int) -> float:
+    """The log prior of a support with this many sets. Those of one size are equally likely."""
+    return n_sets * math.log(PARSIMONY) - math.log(restrictions.n_supports(n_sets))
+
+
+@dataclass(frozen=True)
+class Belief:
+    """What the other markets say about each set of this one. By default, nothing.
+
+    ``log_odds`` is relative to a lone market's prior, and is ``unseen`` for a set not listed.
+    ``shares`` and ``sizes`` are the Dirichlet parameters of a set's shares and of its probability.
+    """
+
+    log_odds: dict[int, float] = field(default_factory=dict)
+    unseen: float = 0.0
+    shares: dict[int, FloatArray] = field(default_factory=dict)
+    sizes: dict[int, float] = field(default_factory=dict)
+
+    def preference(self, support: Support) -> float:
+        return sum(self.log_odds.get(mask, self.unseen) for mask in support)
+
+    def prior(self, support: Support, table: FloatArray, share: float) -> FloatArray:
+        """Dirichlet parameters in the layout of ``table``: the learned ones, if there are any."""
+        prior = even_prior(table, share, PROBABILITY_PRIORS[0])
+        for row, mask in enumerate(support):
+            if mask in self.sizes:
+                prior[row, :-1] = np.resize(self.shares[mask], table.shape[1] - 1)
+                prior[row, -1] = self.sizes[mask]
+        learned = np.array([mask in self.sizes for mask in support])
+        if learned.any() and not learned.all():
+            # A Dirichlet is as sure of one set as of the rest, and a new set may have any size.
+            sizes = prior[learned, -1]
+            prior[learned, -1] = np.maximum(sizes * min(MIDDLING_SIZE / sizes.mean(), 1), 1)
+        return prior

@@ -1,0 +1,56 @@
+"""Where the search starts: at the subset step's proposal, or where that of a sample ends."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ...errors import SolverError
+from ..model.problem import Problem
+from ..model.sets import covering_support
+from ..paper.rank import visible_rank
+from ..paper.step_one import TRIM, free_classes, trimmed
+from ..paper.step_two import all_candidates, subset_step
+from ..settings import Settings
+from .local_search import Search
+
+# The households in the sample that leads the search of a large, long panel.
+PILOT = 3000
+# The search will mend a rough proposal, so the paper's steps get less than they do on their own:
+# Step 1's starts and tolerance, Step 2's sweeps, and the subset step's spare candidates.
+STARTS, TOLERANCE, SWEEPS, SPARE = 4, 1e-5, 100, 3
+FAILED = " failed"
+
+
+def _propose(search: Search, settings: Settings) -> None:
+    three, restrictions, solver = search.patterns.head(3), search.restrictions, settings.solver
+    max_sets = min(visible_rank(three) + 1, restrictions.max_sets, three.n_alternatives)
+    classes = free_classes(three, max_sets, settings.rng(), STARTS, TOLERANCE)
+    first = trimmed(classes, restrictions, TRIM)
+    candidates = all_candidates(three, first, restrictions, SWEEPS)
+    try:
+        proposal, search.solver = (
+            subset_step(three, candidates, max_sets, solver, SPARE),
+            solver.name,
+        )
+    except SolverError:
+        proposal, search.solver = first, solver.name + FAILED
+    search.start_from(proposal)
+
+
+def start_search(problem: Problem, settings: Settings) -> Search:
+    patterns, search = problem.patterns, Search(problem)
+    if search.views[0].way.n_rows(patterns) > 2 * PILOT and patterns.n_periods > 3:
+        # Most of the climb is done on a sample, where each step is cheap.
+        times = settings.rng().multinomial(PILOT, patterns.frequencies).astype(float)
+        sample = replace(patterns, counts=times, squares=times).take(times > 0)
+        if sample.lengths.max() >= 3:
+            search.follow(start_search(replace(problem, patterns=sample), settings))
+    else:
+        _propose(search, settings)
+        if patterns.n_periods > 3:
+            search.start_from_baskets()
+    # This start is always allowed, whatever the proposals are.
+    cover = covering_support(problem.restrictions, patterns.baskets)
+    assert cover is not None
+    search.start_from(problem.way.start(cover, patterns))
+    return search

@@ -1,0 +1,52 @@
+"""The options that all markets share, and the criterion by which their method fits given sets."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import DataError
+from .model.blocks import Blocks
+from .model.em import PSEUDO_COUNT
+from .model.sequences import Patterns
+from .model.way import Mixture
+from .paper.step_one import TRIM
+from .paper.step_two import on_given_sets
+from .paper.subset_step import BUILTIN, Solver
+
+METHODS = ("evidence", "two-step", "step-1", "spectral", "exhaustive")
+POOLING = ("partial", "common", "none")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A ``trim`` of None is log log n / √n."""
+
+    way: Blocks
+    method: str = "evidence"
+    pooling: str = "none"
+    trim: float | None = TRIM
+    solver: Solver = BUILTIN
+    seed: int = 0
+
+    @property
+    def least_squares(self) -> bool:
+        return self.method != "evidence"
+
+    def rng(self) -> np.random.Generator:
+        # Every market gets the same stream, so its result does not depend on the others' presence.
+        return np.random.default_rng(self.seed)
+
+    def fit_sets(self, patterns: Patterns, starts: Sequence[Mixture]) -> Mixture:
+        """Estimate m and F on the sets that the starts share."""
+        if self.least_squares:
+            mixture = on_given_sets(patterns, starts)
+        else:
+            # With one set the shares are observed, and there is nothing to keep off the boundary.
+            prior = np.where(starts[0].free & (len(starts[0].sets) > 1), PSEUDO_COUNT, 0.0)
+            mixture = starts[0].way.maximise(patterns, prior, starts)
+        if mixture is None:
+            raise DataError("the fit failed from every start; try another seed")
+        return mixture

@@ -1,0 +1,253 @@
+"""``DemandResults``: the public face of the logit."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+import pandas as pd
+
+from ..demand import counterfactuals, responses
+from ..demand.bootstrap import bootstrap
+from ..demand.design import Term
+from ..demand.logit import Logit
+from ..demand.summary import summarise
+from ..panel.options import level_of, whole_number
+from ..parallel import Progress, Runner
+from ..tables.fitted import POOLED
+from ..tables.report import Summary
+
+if TYPE_CHECKING:
+    from ..plots.of_demand import DemandPlots
+    from ..plots.view import Frames
+
+Kind: TypeAlias = Literal["mixed", "naive"]
+Labels: TypeAlias = Hashable | Iterable[Hashable]
+Owners: TypeAlias = Mapping[Any, Hashable]
+
+
+class DemandResults:
+    """A logit for each choice set, as returned by ``ChoiceSetResults.logit``.
+
+    There is no outside good, so every figure is conditional on a purchase being made. Households
+    keep their sets when prices change. ``kind="naive"`` gives the answer of a single logit on the
+    observed shares. Every frame is a new copy that you may change.
+
+    Examples
+    --------
+    >>> fit = ucs.datasets.cereal().groupby("market").choicesets.fit()
+    >>> products = ucs.datasets.cereal_products()
+    >>> demand = fit.logit(products, instruments=["rival_ounces", "neighbour_price"])
+    >>> list(demand.elasticities())
+    ['market', 'period', 'choice', 'price_of', 'elasticity', 'std_error', 'covered']
+    >>> float(demand.predict(remove="Q").query("choice == 'Q'")["share"].max())
+    0.0
+    """
+
+    def __init__(self, logit: Logit, fit: Frames) -> None:
+        self._logit, self._fit = logit, fit
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """``choice_set`` (or "naive" or "pooled"), ``term``, ``choice``, ``estimate``,
+        ``std_error``, the 95% interval ``conf_low`` to ``conf_high``, and ``markets``.
+
+        β is the term "price". Constants and controls are those of ``choice`` less the base's.
+        The pooled regression lists its β only."""
+        labels, rows = self._logit.spec.labels, []
+        for name, each in self._logit.regressions.items():
+            terms = [*each.design.terms, Term("price")]
+            for place in [-1] if name == POOLED else range(-1, len(terms) - 1):
+                term, code, _ = terms[place]
+                estimate, error = each.estimates[place], each.errors[place]
+                interval = estimate - each.critical * error, estimate + each.critical * error
+                choice = None if code is None else labels[code]
+                rows.append((name, term, choice, estimate, error, *interval, each.design.n_markets))
+        numbers = ["estimate", "std_error", "conf_low", "conf_high", "markets"]
+        frame = pd.DataFrame(rows, columns=["choice_set", "term", "choice", *numbers])
+        if pd.api.types.is_numeric_dtype(frame["choice"]):
+            # Next to missing values, integer labels would turn into floats.
+            frame["choice"] = pd.Series([row[2] for row in rows], dtype=object)
+        return frame
+
+    @property
+    def diagnostics(self) -> pd.DataFrame:
+        """``choice_set``, the effective ``first_stage_f``, ``j_statistic``, ``j_p_value``, and the
+        95% Anderson-Rubin interval ``ar_low`` to ``ar_high``, which weak instruments do not harm.
+
+        J is NaN with one instrument. The interval's ends are infinite if it is unbounded, and
+        NaN if every β is rejected."""
+        regressions = self._logit.regressions
+        frame = pd.DataFrame([each.diagnostics for each in regressions.values()])
+        frame.insert(0, "choice_set", list(regressions))
+        return frame
+
+    @property
+    def models(self) -> dict[str, Any]:
+        """The linearmodels result of each regression (statsmodels for OLS); β is ``price_diff``.
+
+        With the correction, a model's data are the corrected and weighted rows, and
+        ``coefficients`` has jackknife errors in place of the model's own."""
+        return {name: each.model for name, each in self._logit.regressions.items()}
+
+    @property
+    def plot(self) -> DemandPlots:
+        """The plots: ``betas`` and ``elasticities``."""
+        from ..plots.of_demand import DemandPlots
+
+        return DemandPlots(self, self._fit, self._logit.fitted.panel.keys)
+
+    def summary(self) -> Summary:
+        """The models side by side, mean elasticities, and notes on what should make you doubt.
+
+        Print it, show it in a notebook, or call its ``as_text``, ``as_html`` or ``as_latex``.
+        """
+        return summarise(self._logit)
+
+    def elasticities(
+        self, kind: Kind | Literal["by_set"] = "mixed", cross: bool = False
+    ) -> pd.DataFrame:
+        """The percent change in the share of ``choice`` when ``price_of`` costs one percent more.
+
+        Parameters
+        ----------
+        kind : {"mixed", "naive", "by_set"}, default "mixed"
+            Of the market's share; the same under the naive logit; or of the share within each
+            ``choice_set``.
+        cross : bool, default False
+            Give cross-price elasticities too.
+
+        Returns
+        -------
+        DataFrame
+            ``period``, ``choice``, ``price_of``, ``elasticity``, its ``std_error`` given the sets,
+            and ``covered``: the part of the buyers whose set has its own β or needs none.
+        """
+        return responses.elasticities(self._logit, kind, cross)
+
+    def diversion(self, *, kind: Kind = "mixed") -> pd.DataFrame:
+        """Of the buyers that ``choice`` loses to a small price rise, the part that goes ``to``
+        each rival. It is NaN for a choice that loses none."""
+        return responses.diversion(self._logit, kind)
+
+    def predict(
+        self,
+        products: pd.DataFrame | None = None,
+        *,
+        add: Labels = None,
+        remove: Labels = None,
+        kind: Kind = "mixed",
+    ) -> pd.DataFrame:
+        """Market shares at new prices, or with other sets. Unobserved quality stays as it was.
+
+        Parameters
+        ----------
+        products : DataFrame, optional
+            New prices, laid out as for ``logit``. Only the prices count.
+        add : label or list of labels, optional
+            Put into every set. A newcomer's odds against a set's members are borrowed from the
+            full set (failing that, the largest that holds them all), and the set keeps its β.
+        remove : label or list of labels, optional
+            Taken out of every set.
+        kind : {"mixed", "naive"}, default "mixed"
+
+        Returns
+        -------
+        DataFrame
+            ``period``, ``choice``, ``share``, and ``lost``: the part of the households that is
+            left with no alternative. The shares sum to one minus that.
+        """
+        return counterfactuals.predict(self._logit, products, add, remove, kind)
+
+    def markups(self, owners: Owners | None = None, *, kind: Kind = "mixed") -> pd.DataFrame:
+        """The constant marginal costs at which the prices meet Bertrand first-order conditions.
+
+        Households that consider one brand never leave it, so these prices can only be a local
+        maximum of profit. A firm moves a product's price in all periods together.
+
+        Parameters
+        ----------
+        owners : mapping, optional
+            The firm of each choice. One that is not listed is a firm of its own name.
+        kind : {"mixed", "naive"}, default "mixed"
+
+        Returns
+        -------
+        DataFrame
+            ``choice``, its mean ``price``, ``cost``, ``markup`` (price less cost) and ``status``:
+            "ok", "negative cost", "second-order condition fails" or "no solution".
+        """
+        return counterfactuals.markups(self._logit, owners, kind)
+
+    def merger(
+        self,
+        owners: Owners | None,
+        new_owners: Owners,
+        *,
+        fixed: Labels = None,
+        kind: Kind = "mixed",
+    ) -> pd.DataFrame:
+        """The local Bertrand equilibrium under new owners, at the costs that ``markups`` gives.
+
+        Parameters
+        ----------
+        owners, new_owners : mapping
+            The firms before and after, each as in ``markups``.
+        fixed : label or list of labels, optional
+            Alternatives that keep their price, as an outside good does. By default all respond.
+        kind : {"mixed", "naive"}, default "mixed"
+
+        Returns
+        -------
+        DataFrame
+            ``choice``, ``price``, ``new_price``, ``share`` and ``new_share``, as means over the
+            periods, and ``status`` as in ``markups``. "no solution" is common when the new firm
+            owns whole sets, whose households would pay any price.
+        """
+        return counterfactuals.merger(self._logit, owners, new_owners, fixed, kind)
+
+    def surplus(self, products: pd.DataFrame, *, kind: Kind = "mixed") -> pd.DataFrame:
+        """The ``change`` in consumer surplus at the prices in ``products``, per purchase, in the
+        unit of the prices. A household with one alternative, or a β of zero, pays the full rise."""
+        return counterfactuals.surplus(self._logit, products, kind)
+
+    def bootstrap(
+        self,
+        n: int = 200,
+        *,
+        reselect: bool = False,
+        markets: bool = True,
+        level: float = 0.95,
+        seed: int = 0,
+        n_jobs: int = 1,
+        progress: Progress = "auto",
+    ) -> pd.DataFrame:
+        """Errors and percentile intervals for each β, from repeating both stages on new samples.
+
+        Parameters
+        ----------
+        n : int, default 200
+            The number of draws. Each resamples every market's households and fits them again.
+        reselect : bool, default False
+            Select the sets again in each draw too, which takes as long as the fit.
+        markets : bool, default True
+            Then resample the markets. The households' noise counts in both steps, so the
+            intervals err on the wide side. False shows that noise alone, which is too little
+            for an interval of β.
+        level, seed, n_jobs, progress
+            As in ``ChoiceSetResults.bootstrap``.
+
+        Returns
+        -------
+        DataFrame
+            The rows of ``coefficients`` for the price, and how many ``draws`` gave each β.
+        """
+        n, seed = whole_number(n, "n", 2), whole_number(seed, "seed", 0)
+        runner = Runner(n_jobs, progress)
+        spread = bootstrap(self._logit, n, reselect, markets, level_of(level), seed, runner)
+        betas = self.coefficients.query("term == 'price'").reset_index(drop=True)
+        return betas.assign(**{str(name): column for name, column in spread.items()})
+
+    def __repr__(self) -> str:
+        betas = (f"{name} {each.beta:.4g}" for name, each in self._logit.regressions.items())
+        return f"<DemandResults: β of {'; '.join(betas)}. See .summary() and .elasticities()>"

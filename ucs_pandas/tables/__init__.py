@@ -1,0 +1,1 @@
+"""Internal: from estimates to tidy frames, and to text, HTML and LaTeX."""

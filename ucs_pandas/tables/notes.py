@@ -1,0 +1,126 @@
+"""What a reader should know before trusting a fit, in plain words, with what to try."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..errors import listing
+from ..estimation.inference.goodness_of_fit import quick_p_value
+from ..estimation.model.problem import Failure
+from ..estimation.model.sequences import ENDED, Patterns
+from .coverage import coverage
+from .fitted import Fitted
+
+# A convention: below it, the rivals together are nearly half as probable as the chosen sets.
+LOW_CONFIDENCE = 0.7
+# The chance of calling a correct model's fit poor, in all markets together.
+FALSE_ALARMS = 0.01
+
+
+def _looks_sorted(patterns: Patterns) -> bool:
+    """Whether many households switch, and no switch is ever made in the other direction."""
+    switches = np.zeros((patterns.n_alternatives + 1, patterns.n_alternatives + 1))
+    pairs = patterns.sequences[:, :-1], patterns.sequences[:, 1:]
+    np.add.at(switches, pairs, patterns.counts[:, None])
+    np.fill_diagonal(switches, 0)
+    switches[:, ENDED] = 0
+    return bool(switches.sum() >= 30 and not np.any(switches * switches.T))
+
+
+def notes(fitted: Fitted) -> Iterator[str]:
+    """Each note that applies."""
+    yield from doubts(fitted)
+    if fitted.panel.histories.layout.excluded:
+        yield from _coverage(fitted)
+    selected = (each for j, each in fitted.estimates.items() if fitted.stated[j].sets is None)
+    if any(len(each.mixture.sets) > 1 for each in selected):
+        yield (
+            "Standard errors take the sets as given. A household that strongly prefers one "
+            "alternative looks like one that considers no other."
+        )
+
+
+def _coverage(fitted: Fitted) -> Iterator[str]:
+    keys, found = coverage(fitted)
+    for each in found[:3]:
+        apart = [f"{one} and {other}" for one, other, n_sets in each.pairs() if not n_sets]
+        pairs = f"No set holds {listing(apart, 5, '; ')}" if apart else "Every pair shares a set"
+        yield (
+            f"{'At ' + keys.describe(each.family) + ', the' if keys.names else 'The'} markets "
+            f"cover {len(each.sets):,} of the {2 ** len(each.labels) - 1:,} possible sets. {pairs}."
+        )
+    if len(found) > 3:
+        yield "covered_sets() and covered_pairs() have the rest."
+
+
+def doubts(fitted: Fitted) -> Iterator[str]:
+    """The notes on what is amiss in this fit."""
+    panel, estimates = fitted.panel, fitted.estimates
+
+    def where(markets: list[int]) -> str:
+        names = listing(map(panel.keys.describe, markets), 4, "; ")
+        if len(markets) > 1:
+            return f" in {len(markets):,} of {len(estimates):,} markets ({names})"
+        return f" in {names}" if panel.keys.names else ""
+
+    failures = [
+        f"{panel.keys.describe(j)} ({outcome.status})"
+        for j, outcome in enumerate(fitted.outcomes)
+        if isinstance(outcome, Failure)
+    ]
+    if failures:
+        yield f"Not estimated: {listing(failures, 3, '; ')}."
+
+    patterns = {j: panel.markets[j].patterns for j in estimates}
+    if in_order := [j for j in estimates if _looks_sorted(patterns[j])]:
+        yield (
+            f"The purchases look sorted by alternative, not by time{where(in_order)}: households "
+            "switch in one direction only. The estimates are then wrong. Check the period column, "
+            "or if the true order is lost, shuffle each household's purchases."
+        )
+
+    impossible = [j for j, e in estimates.items() if np.isinf(e.mixture.deviance(patterns[j]))]
+    if impossible:
+        yield (
+            f"The fit is poor{where(impossible)}: some households' purchases have probability "
+            "zero under the estimates. Lower trim, or use the default method."
+        )
+    poor = [
+        j
+        for j in sorted(estimates.keys() - set(impossible))
+        if quick_p_value(estimates[j].mixture, patterns[j], panel.households(j))
+        < FALSE_ALARMS / len(estimates)
+    ]
+    if poor:
+        yield (
+            f"The fit is poor{where(poor)}: the sets do not reproduce the observed purchases. "
+            "Differences in taste and habit do this, and the model takes them for small sets. "
+            "Check with goodness_of_fit() and habit_test(), relax any restrictions, or group by "
+            "household traits."
+        )
+
+    selected = {j: each for j, each in estimates.items() if fitted.stated[j].sets is None}
+    rules = {j: problem.restrictions for j, problem in fitted.problems.items()}
+    full = [j for j, e in selected.items() if len(e.mixture.sets) == rules[j].max_sets]
+    if full := [j for j in full if rules[j].max_sets < rules[j].everything]:
+        yield (
+            f"The number of sets is at its limit{where(full)}, so there may be more. Three "
+            "purchases identify no more sets than alternatives. Use more periods, raise "
+            "max_sets, split a large alternative, or group by household traits."
+        )
+
+    if doubtful := [j for j, each in selected.items() if each.confidence < LOW_CONFIDENCE]:
+        lowest = min(estimates[j].confidence for j in doubtful)
+        yield (
+            f"Confidence is low{where(doubtful)}: {'down to ' * (len(doubtful) > 1)}{lowest:.2f}. "
+            "Other sets explain the purchases nearly as well. See the rivals in supports and each "
+            "set's inclusion, use bootstrap(reselect=True), or add households or restrictions."
+        )
+
+    if blurred := [j for j, e in estimates.items() if not rules[j].identifies(e.mixture.sets)]:
+        yield (
+            f"The sets are not identified{where(blurred)}: other probabilities and shares fit "
+            "equally well. Use the default method, which picks identified sets only."
+        )
