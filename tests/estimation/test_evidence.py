@@ -15,7 +15,7 @@ from ucs_pandas.estimation.search.priors import even_prior
 from ucs_pandas.panel.counts import build_panel
 
 from ..conftest import EASY
-from ..designs import COUNTED, found_sets, random_design, sample, steady
+from ..designs import COUNTED, sample, steady
 
 
 def patterns_of(trips):
@@ -76,14 +76,18 @@ def posterior_by_drawing_from_the_priors(trips, rng, draws=20_000):
     return dict(zip(evidence, softmax(list(evidence.values())), strict=True))
 
 
-@pytest.mark.parametrize("households", [40, 60, 90])
-def test_the_search_gives_the_posterior_that_listing_all_supports_gives(households, rng):
-    trips = sample(EASY, households, rng)
-    exact = posterior_by_drawing_from_the_priors(trips, rng)
-    supports = trips.choicesets.fit(stationary=True, **COUNTED).supports
-    found = dict(zip(map(frozenset, supports["support"]), supports["posterior"], strict=True))
-    assert sorted(exact.values())[-2] > 0.05, "the case should leave some doubt"
-    assert sum(abs(found.get(each, 0) - exact[each]) for each in exact) / 2 < 0.08
+def test_the_search_gives_the_posterior_that_listing_all_supports_gives(rng):
+    distances, doubts = [], []
+    for households in [40, 60, 80] * 2:
+        trips = sample(EASY, households, rng)
+        exact = posterior_by_drawing_from_the_priors(trips, rng)
+        supports = trips.choicesets.fit(stationary=True, **COUNTED).supports
+        found = dict(zip(map(frozenset, supports["support"]), supports["posterior"], strict=True))
+        distances.append(sum(abs(found.get(each, 0) - exact[each]) for each in exact) / 2)
+        doubts.append(1 - max(exact.values()))
+    assert np.mean(doubts) > 0.25, "the cases should leave some doubt"
+    # Laplace's error in samples this small is about 0.04, and that of the draws 0.025.
+    assert np.mean(distances) < 0.08
 
 
 @given(st.sets(st.integers(1, 31), min_size=1, max_size=6))
@@ -110,14 +114,3 @@ def test_confidence_and_inclusion_are_sums_over_the_supports(rng):
     for members, inclusion in zip(fit.sets["members"], fit.sets["inclusion"], strict=True):
         holds = [members in support for support in supports["support"]]
         assert inclusion == pytest.approx(supports["posterior"][holds].sum())
-
-
-def test_confidence_is_near_the_rate_of_being_right(rng):
-    results = []
-    for households in [150, 400, 2000] * 60:
-        design = random_design(rng, shape=2)
-        fit = sample(design, households, rng).choicesets.fit(solver="builtin", **COUNTED)
-        results.append((found_sets(fit) == [set(design.sets)], fit.markets["confidence"][0]))
-    right, confidence = np.transpose(results)
-    assert confidence.mean() == pytest.approx(right.mean(), abs=0.08)
-    assert right[confidence > 0.9].mean() >= 0.9

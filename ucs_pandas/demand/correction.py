@@ -83,7 +83,7 @@ def possible(market: Market) -> Patterns:
 def _expanded(market: Market, counts: FloatArray) -> Market:
     """The market at the mode of its likelihood, with these counts added to its table."""
     start = market.mixture.off_the_zeros(market.patterns)
-    return replace(market, mixture=start.way.maximise(market.patterns, counts, [start]) or start)
+    return replace(market, mixture=start.way.approach(start, market.patterns, counts))
 
 
 def corrected(

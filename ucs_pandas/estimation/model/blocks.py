@@ -21,6 +21,8 @@ from .way import Mixture, Way
 # EM's tolerance and most cycles: to rank a support, to report it, and to choose among starts.
 # The first two are in log evidence, where a gap matters only from about a tenth.
 ROUGHLY, CLOSELY, TO_COMPARE = (3e-3, 60), (1e-4, 1000), (1e-11, 500)
+# Near enough to the maximum for one scoring step to do the rest.
+TO_EXPAND = 1e-13, 2000
 # Stationary shares meet their prior once and not in each period, so theirs is stronger.
 STATIONARY_PRIORS = (1.4, 2.8, 5.6)
 # Free shares are weighed only while sequences × (periods × alternatives)² stays below this, which
@@ -68,6 +70,11 @@ class Blocks(Way):
         table = tables[int(np.argmax(np.where(np.isfinite(values), values, -np.inf)))]
         converge(tally, prior, table)
         return starts[0].with_table(table)
+
+    def approach(self, start: Mixture, patterns: Patterns, prior: FloatArray) -> Mixture:
+        table = start.table()
+        ascend(self.tally(patterns), prior, table, *TO_EXPAND)
+        return start.with_table(table)
 
     def linearised(self, mixture: Mixture, patterns: Patterns) -> tuple[FloatArray, FloatArray]:
         return scoring_step(mixture.table(), mixture.free, self.tally(patterns))

@@ -74,6 +74,10 @@ class Way(ABC):
         """The chance that a purchase equals the one before, and the number of earlier ones that it
         is expected to equal, shape (2, periods)."""
 
+    def approach(self, start: Mixture, patterns: Patterns, prior: FloatArray) -> Mixture:
+        """A point close to the maximum that is next to ``start``."""
+        return self.maximise(patterns, prior, [start]) or start
+
     def n_rows(self, patterns: Patterns) -> int:
         """How many of the sequences it tells apart, which is what a fit costs."""
         return len(patterns.counts)
