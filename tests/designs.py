@@ -155,3 +155,82 @@ def survey(design, households, rng):
     frame = expanded(counted(counts))
     weights = np.where(frame["choice"].iloc[::3] == 1, 3.0, 1.0) * rng.gamma(4, size=households)
     return frame.assign(weight=weights.repeat(3))
+
+
+def nested_design(rng):
+    """The full set, one that lacks a brand, and one or two small ones, as in the cereal data."""
+    order = rng.permutation(5)
+    small = [[order[1]], [order[2]], order[2:4]]
+    picks = rng.choice(3, rng.integers(1, 3), replace=False)
+    sets = [order, order[:-1], *(small[k] for k in picks)]
+    members = np.array([np.isin(np.arange(5), each) for each in sets]).T
+    shares = members * (rng.gamma(4, size=members.shape) + 0.05)
+    weights = np.array([5, 3, 1, 1][: len(sets)])
+    return steady(shares / shares.sum(axis=0), rng.dirichlet(40 * weights / weights.sum()))
+
+
+def one_set(rng):
+    return random_design(rng, sets=1, join=1)
+
+
+class Behaviour(NamedTuple):
+    """Lasting tastes of a kind ("normal", "dirichlet" or "types") and strength, and habit.
+
+    The strength is the standard deviation of the log factors, or 1 / (1 + the Dirichlet's total).
+    """
+
+    kind: str = "normal"
+    strength: float = 0.0
+    habit: float = 0.0
+    types: int = 4
+
+    def own_shares(self, shares, rng):
+        """Each household's, from those of its set, shape (households, periods, alternatives)."""
+        n, _, width = shares.shape
+        if self.kind == "dirichlet":
+            mean = shares.mean(axis=1)
+            factors = rng.gamma(mean * (1 / self.strength - 1)) / np.maximum(mean, 1e-300) + 1e-300
+        elif self.kind == "types":
+            kinds = rng.choice(self.types, n, p=rng.dirichlet([6] * self.types))
+            factors = np.exp(self.strength * rng.normal(size=(self.types, width)))[kinds]
+        else:
+            factors = np.exp(self.strength * rng.normal(size=(n, width)))
+        own = shares * factors[:, None]
+        return own / own.sum(axis=2, keepdims=True)
+
+    def choices(self, design, households, rng, periods=3):
+        """From 0, one household at a time. Periods after the third have its shares."""
+        sets = rng.choice(len(design.probabilities), households, p=design.probabilities)
+        shares = design.shares[np.minimum(np.arange(periods), 2)].transpose(2, 0, 1)[sets]
+        below = self.own_shares(shares, rng).cumsum(axis=2)
+        choices = (rng.random((households, periods, 1)) * below[..., -1:] > below).sum(axis=2)
+        for t in range(1, periods):
+            repeats = rng.random(households) < self.habit
+            choices[repeats, t] = choices[repeats, t - 1]
+        return choices
+
+    def sample(self, design, households, rng, periods=3):
+        """A counted frame."""
+        choices = self.choices(design, households, rng, periods)
+        sequences, count = np.unique(choices, axis=0, return_counts=True)
+        return pd.DataFrame(
+            {
+                "household": np.repeat(np.arange(len(count)), periods),
+                "period": np.tile(np.arange(1, periods + 1), len(count)),
+                "choice": sequences.ravel() + 1,
+                "count": count.repeat(periods),
+            }
+        )
+
+
+def random_behaviour(rng, tastes, habit):
+    """``tastes`` is a kind, "smooth" for normal or Dirichlet, or None. Strengths vary."""
+    kind = rng.choice(["normal", "dirichlet"]) if tastes == "smooth" else tastes
+    low, high = {None: (0, 0), "dirichlet": (0.05, 0.35)}.get(kind, (0.5, 1.5))
+    repeats = habit * rng.uniform(0.1, 0.35)
+    return Behaviour(kind or "normal", rng.uniform(low, high), repeats, rng.integers(2, 6))
+
+
+def considered(design):
+    """The share of households whose set holds each alternative."""
+    return (design.shares[0] > 0) @ design.probabilities

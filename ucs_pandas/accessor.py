@@ -184,6 +184,8 @@ class ChoiceSetAccessor:
         within: Labels | Mapping[Any, Labels] | None = None,
         min_size: int | Mapping[Any, int] = 1,
         candidates: Sets | Mapping[Any, Sets] | None = None,
+        tastes: bool | Literal["auto"] = "auto",
+        habit: bool | Literal["auto"] = "auto",
         pooling: str = "partial",
         stationary: bool | None = None,
         markov: bool = False,
@@ -220,6 +222,12 @@ class ChoiceSetAccessor:
             Every set has at least this many members.
         candidates : list of collections of labels, optional
             Every set is one of these.
+        tastes : "auto", True or False
+            Whether households with one set differ in lasting taste. By default, the evidence
+            decides. The paper's methods and ``excluded`` allow for none.
+        habit : "auto", True or False
+            Whether a purchase may simply repeat the one before. The same holds, and
+            ``markov=True`` has its own. With both False, the model is the paper's.
         pooling : {"partial", "common", "none"}
             For the default method: markets learn from each other, share one support, or are
             estimated separately.
@@ -264,7 +272,13 @@ class ChoiceSetAccessor:
         ['{1, 2}', '{1, 3}', '{1, 4}', '{1, 5}', '{1}']
         """
         # Imported here so that importing the package does not load numba, SciPy or PuLP.
-        from .fitting import fit_panel, read_settings, read_way, refuse_for_the_paper
+        from .fitting import (
+            fit_panel,
+            read_explanations,
+            read_settings,
+            read_way,
+            refuse_for_the_paper,
+        )
         from .parallel import Runner
 
         refuse_unknown(data, ChoiceSetAccessor.fit.__kwdefaults__ or ())
@@ -281,6 +295,7 @@ class ChoiceSetAccessor:
         }
         keys = column_names(excluded, "excluded")
         refuse_for_the_paper(method, way, read_periods(data), keys)
+        settings = read_explanations(settings, keys, tastes=tastes, habit=habit)
         panel = build_panel(
             self._source, data, way.fewest_purchases, read_kernel(covariates, at, bandwidth), keys
         )

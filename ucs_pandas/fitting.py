@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import Any
+
+import numpy as np
 
 from .errors import DataError, OptionError, listing, warn
 from .estimation.markets import estimate_markets
@@ -66,6 +69,20 @@ def read_settings(
     return Settings(
         way, method, pooling, threshold, find_solver(solver), whole_number(seed, "seed", 0)
     )
+
+
+def read_explanations(settings: Settings, excluded: object, **options: object) -> Settings:
+    """With ``tastes`` and ``habit``. Where "auto" cannot be honoured, it is False."""
+    chosen: dict[str, Any] = {}
+    for option, value in options.items():
+        automatic = isinstance(value, str) and value == "auto"
+        if not automatic and not isinstance(value, bool | np.bool_):
+            raise OptionError(f"{option} must be 'auto', True or False, not {value!r}.")
+        why = settings.obstacle(option, bool(excluded))
+        if why and value and not automatic:
+            raise OptionError(f"{option}=True cannot be used here: {why}. Leave one of them out.")
+        chosen[option] = (False if why else None) if automatic else bool(value)
+    return replace(settings, **chosen)
 
 
 def refuse_for_the_paper(method: str, way: Way, periods: object, excluded: object) -> None:

@@ -12,23 +12,18 @@ import numpy as np
 
 from ..errors import ChoiceSetError
 from ..parallel import Runner
-from .inference.standard_errors import standard_errors
+from .conclusions import estimate_of, finish, starts_on_known_sets
 from .model.problem import Estimate, Failure, Problem
-from .model.sequences import Patterns
-from .model.way import Mixture
 from .paper.estimators import as_in_the_paper, refuse_exhaustive
 from .paper.subset_step import NO_SOLVER
-from .pooling.consensus import partial_pooling
+from .pooling.consensus import partial_pooling, with_known_sets
 from .pooling.excluded_covariates import families, fit_jointly
 from .pooling.shared_support import common_support
-from .search.local_search import BySupport, Search, normalised
+from .search.local_search import Conclusion, Search, normalised
 from .search.starts import start_search
 from .settings import Settings
 
 Outcome = TypeVar("Outcome")
-# Random starts with known sets. Past this many purchases in distinct rows each start is dear, and
-# there is little doubt about the maximum, so there are none.
-RESTARTS, MANY_PURCHASES = 8, 200_000
 
 
 def guarded(function: Callable[..., Outcome], *arguments: Any) -> Outcome | Failure:
@@ -46,60 +41,52 @@ def _hopeful(problem: Problem, settings: Settings) -> Problem:
     return problem
 
 
-def _estimate(
-    mixture: Mixture, patterns: Patterns, settings: Settings, solver: str = NO_SOLVER
-) -> Estimate:
-    errors = standard_errors(mixture, patterns, settings.least_squares)
-    return Estimate(mixture, *errors, {tuple(sorted(mixture.sets)): math.nan}, solver)
-
-
-def _finish(search: Search, posterior: BySupport, settings: Settings) -> Estimate:
-    """Refit the most probable support without the priors that chose it, which would shrink F."""
-    best = next(iter(posterior))
-    search.consider([best])
-    mixture = settings.fit_sets(search.patterns, search.modes(best))
-    return replace(
-        _estimate(mixture, search.patterns, settings, search.solver), posterior=posterior
-    )
-
-
-def _alone(
-    problem: Problem, settings: Settings, pooled: bool
-) -> Estimate | tuple[Search, BySupport]:
+def _alone(problem: Problem, settings: Settings, pooled: bool) -> Estimate | Search:
     """The estimate of a market; or its search, if that is to be pooled."""
-    patterns, way, rng = problem.patterns, problem.way, settings.rng()
-    if known := problem.restrictions.known:
-        restarts = RESTARTS * (way.tally(patterns).cells.size < MANY_PURCHASES)
-        starts = [way.start(known, patterns, each) for each in [None, *[rng] * restarts]]
-        return _estimate(settings.fit_sets(patterns, starts), patterns, settings)
+    patterns = problem.patterns
+    if problem.restrictions.known and settings.only_sets:
+        mixture = settings.fit_sets(patterns, starts_on_known_sets(problem, settings))
+        estimate = estimate_of(mixture, patterns, settings)
+        limited = mixture.sets != (problem.restrictions.everything,)
+        found = {} if settings.least_squares else {(limited, False, False): 1.0}
+        return replace(estimate, explanations=found)
     if settings.least_squares:
+        rng = settings.rng()
         mixture = as_in_the_paper(problem, settings.method, settings.trim, settings.solver, rng)
         if settings.method in ("step-1", "spectral"):
             # Trimmed estimates solve no estimating equation, so they have no standard errors.
             unknown = mixture.probabilities * np.nan, mixture.shares * np.nan
-            return Estimate(mixture, *unknown, {mixture.sets: math.nan}, NO_SOLVER)
+            return Estimate(mixture, mixture.shares, *unknown, {mixture.sets: math.nan}, NO_SOLVER)
         solver = settings.solver.name if settings.method == "two-step" else NO_SOLVER
-        return _estimate(mixture, patterns, settings, solver)
+        return estimate_of(mixture, patterns, settings, solver)
     search = start_search(problem, settings)
-    evidence = search.conclude()
-    return (search, evidence) if pooled else _finish(search, normalised(evidence), settings)
+    posterior = normalised(search.conclude())
+    return search if pooled else finish(problem, Conclusion.of(search, posterior), settings)
 
 
 def _combine(
     problems: dict[int, Problem], outcomes: dict[int, Any], settings: Settings, runner: Runner
 ) -> None:
     """Replace the searches among the outcomes by estimates, after pooling them."""
-    common = settings.pooling == "common"
-    pools = defaultdict(list)
+    pools: dict[tuple[Callable[..., list[Conclusion]], int], list[int]] = defaultdict(list)
     for j, problem in problems.items():
-        if isinstance(outcomes[j], tuple):
-            pools[0 if common else problem.stratum].append(j)
-    for waiting in pools.values():
-        searches, evidence = ([outcomes[j][part] for j in waiting] for part in (0, 1))
-        combine = common_support if common else partial_pooling
-        searches, posteriors = combine([problems[j] for j in waiting], searches, evidence, runner)
-        last = [(_finish, *pair, settings) for pair in zip(searches, posteriors, strict=True)]
-        outcomes.update(zip(waiting, runner.map(guarded, last, "Refitting"), strict=True))
+        if not isinstance(outcomes[j], Search):
+            continue
+        if problem.restrictions.known:
+            pools[with_known_sets, problem.stratum].append(j)
+        elif settings.pooling == "common":
+            pools[common_support, 0].append(j)
+        else:
+            pools[partial_pooling, problem.stratum].append(j)
+    for (combine, _), waiting in pools.items():
+        own, searches = [problems[j] for j in waiting], [outcomes[j] for j in waiting]
+        unpooled = [normalised(search.conclusion()) for search in searches]
+        pairs = zip(own, combine(own, searches, runner), strict=True)
+        found = runner.map(guarded, [(finish, *pair, settings) for pair in pairs], "Refitting")
+        for j, outcome, alone in zip(waiting, found, unpooled, strict=True):
+            outcomes[j] = outcome
+            if isinstance(outcome, Estimate) and len(waiting) > 1:
+                outcomes[j] = replace(outcome, unpooled=alone.get(next(iter(outcome.posterior)), 0))
 
 
 def estimate_markets(
@@ -120,5 +107,11 @@ def estimate_markets(
     for family in (each for each in families(estimated) if len(each) > 1):
         joint = fit_jointly([posed[j] for j in family], [outcomes[j].mixture for j in family])
         for j, shared in zip(family, joint, strict=True):
-            outcomes[j] = replace(outcomes[j], **shared._asdict())
+            # The joint fit takes the place of the market's own among the rivals too.
+            rivals = outcomes[j].rivals
+            rivals = (
+                tuple(each._replace(mixture=shared.mixture) for each in rivals[:1]) + rivals[1:]
+            )
+            changes = {"shares": shared.mixture.shares, "rivals": rivals, **shared._asdict()}
+            outcomes[j] = replace(outcomes[j], **changes)
     return list(outcomes.values())

@@ -22,7 +22,7 @@ POOLING = ("partial", "common", "none")
 
 @dataclass(frozen=True)
 class Settings:
-    """A ``trim`` of None is log log n / √n."""
+    """A ``trim`` of None is log log n / √n. With ``tastes`` or ``habit`` None, the evidence decides."""
 
     way: Blocks
     method: str = "evidence"
@@ -30,10 +30,29 @@ class Settings:
     trim: float | None = TRIM
     solver: Solver = BUILTIN
     seed: int = 0
+    tastes: bool | None = False
+    habit: bool | None = False
+
+    @property
+    def only_sets(self) -> bool:
+        """Whether nothing but sets may explain the purchases, as in the paper."""
+        return self.tastes is False and self.habit is False
 
     @property
     def least_squares(self) -> bool:
         return self.method != "evidence"
+
+    def obstacle(self, option: str, excluded: bool) -> str:
+        """Why there can be no "tastes", or no "habit", if there cannot."""
+        if self.least_squares:
+            return (
+                f"method={self.method!r} fits the paper's model, which has neither tastes nor habit"
+            )
+        if excluded:
+            return "excluded takes all households with one set to choose alike, in every market"
+        if option == "habit" and self.way.by_previous:
+            return "with markov=True, any habit is part of the transitions"
+        return ""
 
     def rng(self) -> np.random.Generator:
         # Every market gets the same stream, so its result does not depend on the others' presence.

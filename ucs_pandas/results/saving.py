@@ -145,6 +145,7 @@ def _read(entry: dict[str, Any], market: Market, way: Way) -> Estimate | Failure
     supports = (tuple(sorted(masks(support))) for support in entry["supports"])
     return Estimate(
         Mixture(way, masks(entry["sets"]), numbers("probabilities"), shares),
+        shares,
         numbers("probability_errors"),
         share_errors,
         dict(zip(supports, numbers("posterior").tolist(), strict=True)),

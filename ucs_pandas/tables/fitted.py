@@ -126,7 +126,7 @@ class Fitted:
                     values = mixture.probabilities[k], estimate.probability_errors[k]
                     yield j, "probability", names[k], None, None, *values
                 else:
-                    values = mixture.shares[k, t, y], estimate.share_errors[k, t, y]
+                    values = estimate.shares[k, t, y], estimate.share_errors[k, t, y]
                     yield j, "share", names[k], t + 1, self.label(j, y), *values
 
     def shares(self) -> pd.DataFrame:
@@ -146,7 +146,7 @@ class Fitted:
                     members = self.in_label_order(j, estimate.mixture.sets[k])
                     for x, y in product(members, members):
                         values = (
-                            estimate.mixture.shares[k, 1 + x, y],
+                            estimate.shares[k, 1 + x, y],
                             estimate.share_errors[k, 1 + x, y],
                         )
                         yield j, names[k], self.label(j, x), self.label(j, y), *values

@@ -84,7 +84,7 @@ def sameness(patterns: Patterns) -> FloatArray:
 
 def expected_sameness(mixture: Mixture, patterns: Patterns) -> FloatArray:
     """The mean of ``sameness`` under a mixture, for a history as long as each sequence."""
-    totals = mixture.way.matches(mixture, patterns.n_periods).cumsum(axis=1)
+    totals = mixture.way.matches(mixture, patterns).cumsum(axis=1)
     repeats, pairs = totals[:, patterns.lengths - 1]
     return _standardised(repeats, 2 * pairs, patterns.lengths)
 

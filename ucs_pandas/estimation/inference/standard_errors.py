@@ -29,7 +29,7 @@ def standard_errors(
 
 def covariance(mixture: Mixture, patterns: Patterns, least_squares: bool = False) -> FloatArray:
     """Sandwich covariance of the free cells of the table; NaN if the model is not identified."""
-    inside = _off_the_boundary(mixture, patterns)
+    inside = off_the_boundary(mixture, patterns)
     if not least_squares:
         return inside.way.linearised(inside, patterns)[1]
     periods = patterns.n_periods
@@ -39,7 +39,7 @@ def covariance(mixture: Mixture, patterns: Patterns, least_squares: bool = False
     return over_all_sequences(inside, patterns, least_squares)[1]
 
 
-def _off_the_boundary(mixture: Mixture, patterns: Patterns) -> Mixture:
+def off_the_boundary(mixture: Mixture, patterns: Patterns) -> Mixture:
     """Raise each estimate to half a household. At zero, its error would wrongly be zero too."""
     probabilities = np.maximum(mixture.probabilities, PSEUDO_COUNT / patterns.households)
     members = mixture.free[:, :-1].reshape(mixture.shares.shape)

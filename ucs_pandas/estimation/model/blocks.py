@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from ...arrays import FloatArray, IntArray
 from .em import Tally, ascend, converge
 from .expected_information import over_all_sequences
+from .explanations import PAPER
 from .laplace import integrated_likelihood
 from .observed_information import scoring_step
 from .sequences import ENDED, Patterns
@@ -30,8 +31,40 @@ STATIONARY_PRIORS = (1.4, 2.8, 5.6)
 AFFORDABLE = 2e7
 
 
+def draw_together(
+    first: FloatArray,
+    chances: Callable[[int, IntArray, IntArray, IntArray], FloatArray],
+    lengths: IntArray,
+    sizes: IntArray,
+    rng: np.random.Generator,
+) -> tuple[IntArray, IntArray, IntArray]:
+    """Households that are alike so far are split together, so the work follows the sequences.
+
+    Each gets a class by the probabilities ``first``. ``chances`` gives those of the next purchase
+    from the period, and from each lot's class, last choice, and place among the last call's lots.
+    """
+    split = rng.multinomial(sizes, first)
+    group, classes = np.nonzero(split)
+    count, choice, parent, steps = split[group, classes], np.full(len(group), ENDED), group, []
+    for t in range(lengths.max()):
+        # One more choice stands for no purchase.
+        shares = np.pad(chances(t, classes, choice, parent), [(0, 0), (1, 0)])
+        ended, nothing = lengths[group, None] <= t, np.eye(shares.shape[1])[0]
+        split = rng.multinomial(count, np.where(ended, nothing, shares))
+        parent, column = np.nonzero(split)
+        group, classes, count, choice = group[parent], classes[parent], split[split > 0], column - 1
+        steps.append((parent, choice))
+    row, columns = np.arange(len(group)), []
+    for parent, choice in reversed(steps):
+        columns.append(choice[row])
+        row = parent[row]
+    return np.column_stack(columns[::-1]), group, count
+
+
 class Blocks(Way):
     """Households with one set choose alike. A subclass says which block each purchase uses."""
+
+    explanation = PAPER
 
     @abstractmethod
     def block(self, period: Any, previous: Any) -> Any:
@@ -55,7 +88,13 @@ class Blocks(Way):
         return tally.log_joint(mixture.table())[tally.row]
 
     def integrate(
-        self, patterns: Patterns, prior: FloatArray, table: FloatArray, closely: bool
+        self,
+        patterns: Patterns,
+        prior: FloatArray,
+        table: FloatArray,
+        extras: FloatArray,
+        closely: bool,
+        floor: float = -math.inf,
     ) -> float:
         effort = CLOSELY if closely else ROUGHLY
         return integrated_likelihood(self.tally(patterns), prior, table, *effort)
@@ -82,28 +121,24 @@ class Blocks(Way):
     def draw(
         self, mixture: Mixture, lengths: IntArray, sizes: IntArray, rng: np.random.Generator
     ) -> tuple[IntArray, IntArray, IntArray]:
-        # Households that are alike so far are split together, so the work follows the sequences.
-        # One more choice stands for no purchase.
-        shares = np.pad(mixture.shares, [(0, 0), (0, 0), (1, 0)])
-        split = rng.multinomial(sizes, mixture.probabilities)
-        group, sets = np.nonzero(split)
-        count, choice, steps = split[group, sets], np.full(len(group), ENDED), []
-        for t in range(lengths.max()):
-            ended, nothing = lengths[group, None] <= t, np.eye(shares.shape[2])[0]
-            split = rng.multinomial(
-                count, np.where(ended, nothing, shares[sets, self.block(t, choice)])
-            )
-            parent, column = np.nonzero(split)
-            group, sets, count, choice = group[parent], sets[parent], split[split > 0], column - 1
-            steps.append((parent, choice))
-        row, columns = np.arange(len(group)), []
-        for parent, choice in reversed(steps):
-            columns.append(choice[row])
-            row = parent[row]
-        return np.column_stack(columns[::-1]), group, count
+        def chances(t: int, sets: IntArray, last: IntArray, parent: IntArray) -> FloatArray:
+            return np.asarray(mixture.shares[sets, self.block(t, last)])
 
-    def matches(self, mixture: Mixture, n_periods: int) -> FloatArray:
-        n_sets, _, width = mixture.shares.shape
+        return draw_together(mixture.probabilities, chances, lengths, sizes, rng)
+
+    def next_block(self, mixture: Mixture, patterns: Patterns) -> IntArray:
+        """The block that would follow each sequence in the last period."""
+        last = patterns.sequences[np.arange(len(patterns.lengths)), patterns.lengths - 1]
+        return np.broadcast_to(self.block(mixture.shares.shape[1] - 1, last), last.shape)
+
+    def onward(self, mixture: Mixture, patterns: Patterns) -> FloatArray:
+        with np.errstate(divide="ignore"):
+            logs = np.log(mixture.shares)[:, self.next_block(mixture, patterns)]
+        joint = self.log_joint(mixture, patterns).T[:, :, None] + logs
+        return np.asarray(np.logaddexp.reduce(joint, axis=0))
+
+    def matches(self, mixture: Mixture, patterns: Patterns) -> FloatArray:
+        (n_sets, _, width), n_periods = mixture.shares.shape, patterns.n_periods
         # For each set, Σ over the earlier purchases of the chance that one was y and the latest z.
         earlier, now = np.zeros((n_sets, width, width)), mixture.shares[:, self.block(0, -1)]
         found = np.zeros((2, n_periods))

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 from ...arrays import FloatArray
 from ...errors import ChoiceSetError
@@ -47,15 +49,31 @@ class Problem:
         return tuple(sorted(map(self.shared, support)))
 
 
+class Rival(NamedTuple):
+    """A support under one explanation, at its posterior mode."""
+
+    posterior: float
+    mixture: Mixture
+
+
 @dataclass(frozen=True)
 class Estimate:
-    """A fitted market. ``posterior`` has the chosen support first, and NaN if none was weighed."""
+    """A fitted market. ``posterior`` has the chosen support first, and NaN if none was weighed.
+
+    ``shares`` are the ones to report. ``rivals`` start with the fit itself, and are empty if nothing
+    was weighed against it. ``explanations`` is the posterior of whether there are sets, tastes and
+    habit. ``unpooled`` is the chosen support's posterior from the market's own purchases.
+    """
 
     mixture: Mixture
+    shares: FloatArray
     probability_errors: FloatArray
     share_errors: FloatArray
     posterior: dict[Support, float]
     solver: str
+    rivals: tuple[Rival, ...] = ()
+    explanations: dict[tuple[bool, bool, bool], float] = field(default_factory=dict)
+    unpooled: float = math.nan
 
     @property
     def confidence(self) -> float:

@@ -1,19 +1,22 @@
 """The interface of a way of choosing within a set, and the mixture that is fitted with one.
 
 A set has one or more blocks of shares. A *table* has a row for each set: its blocks, and then its
-probability. A *prior* has Dirichlet parameters in the same layout.
+probability. A *prior* has Dirichlet parameters in the same layout. *Extras* are any other
+parameters, which all sets share, and whose prior is the way's own.
 """
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from ...arrays import BoolArray, FloatArray, IntArray
+from .explanations import Explanation, Normal
 from .sequences import Patterns
 from .sets import membership_matrix
 
@@ -23,6 +26,9 @@ SHARE_PRIORS = (0.8, 1.5, 3.0)
 # A start gives each member this much on top of its share, and a refit this weight to a fresh start.
 # Any small value does: it only keeps EM off zero, which it could never leave.
 NUDGE = 0.01
+# Where expected matches are simulated, it is with this many times the households, and as many
+# again as the second figure. That adds at most an eighth to the error of the comparison.
+SIMULATED = 4, 2000
 
 
 class Way(ABC):
@@ -38,6 +44,7 @@ class Way(ABC):
     # Whether each period has a block of its own, and whether blocks follow the previous choice.
     by_period: bool = False
     by_previous: bool = False
+    explanation: Explanation
 
     @abstractmethod
     def n_blocks(self, patterns: Patterns) -> int:
@@ -49,9 +56,16 @@ class Way(ABC):
 
     @abstractmethod
     def integrate(
-        self, patterns: Patterns, prior: FloatArray, table: FloatArray, closely: bool
+        self,
+        patterns: Patterns,
+        prior: FloatArray,
+        table: FloatArray,
+        extras: FloatArray,
+        closely: bool,
+        floor: float = -math.inf,
     ) -> float:
-        """Move ``table`` to the posterior mode, and give the log integrated likelihood."""
+        """Move ``table`` and ``extras`` to the posterior mode, and give the log integrated
+        likelihood. It may stop short once that is sure to be below ``floor``."""
 
     @abstractmethod
     def maximise(
@@ -61,7 +75,8 @@ class Way(ABC):
 
     @abstractmethod
     def linearised(self, mixture: Mixture, patterns: Patterns) -> tuple[FloatArray, FloatArray]:
-        """One scoring step from a mixture with no zeros, and its covariance, for the free cells."""
+        """One scoring step from a mixture with no zeros, and its covariance, for the free cells
+        of the reported table."""
 
     @abstractmethod
     def draw(
@@ -70,9 +85,45 @@ class Way(ABC):
         """Purchases for groups of households: sequences, the group of each, and its households."""
 
     @abstractmethod
-    def matches(self, mixture: Mixture, n_periods: int) -> FloatArray:
+    def onward(self, mixture: Mixture, patterns: Patterns) -> FloatArray:
+        """Log probability of each sequence and then one more purchase of each alternative, at the
+        last period's shares."""
+
+    def matches(self, mixture: Mixture, patterns: Patterns) -> FloatArray:
         """The chance that a purchase equals the one before, and the number of earlier ones that it
         is expected to equal, shape (2, periods)."""
+        size = np.array([round(SIMULATED[0] * patterns.households) + SIMULATED[1]])
+        lengths, found = np.array([patterns.n_periods]), np.zeros((2, patterns.n_periods))
+        drawn, _, count = self.draw(mixture, lengths, size, np.random.default_rng(0))
+        for t in range(1, patterns.n_periods):
+            same = drawn[:, :t] == drawn[:, [t]]
+            found[:, t] = np.array([same[:, -1], same.sum(axis=1)]) @ count / size
+        return found
+
+    def reported(self, mixture: Mixture, patterns: Patterns) -> Mixture:
+        """With each set's mean shares over its households, which are what users see."""
+        return mixture
+
+    def strengths(self, mixture: Mixture) -> FloatArray:
+        """Of tastes and of habit, each from zero to one."""
+        return np.zeros(2)
+
+    def spread(self, mixture: Mixture, patterns: Patterns) -> tuple[FloatArray, FloatArray]:
+        """The covariance of m, and the variances of the two strengths, at little cost."""
+        sizes = np.cumsum(mixture.free.sum(axis=1)) - 1
+        return self.linearised(mixture, patterns)[1][np.ix_(sizes, sizes)], np.zeros(2)
+
+    def measured(self, mixture: Mixture, patterns: Patterns) -> dict[str, Normal]:
+        """The likelihood of each of its strengths, by name, around a posterior mode."""
+        return {}
+
+    def informed(self, strengths: Mapping[str, Normal]) -> Way:
+        """With these priors, by name, on whichever strengths it has."""
+        return self
+
+    def extras_from(self, mixture: Mixture, rng: np.random.Generator | None = None) -> FloatArray:
+        """Starting values, taken as far as they go from a mixture of any way."""
+        return np.zeros(0)
 
     def approach(self, start: Mixture, patterns: Patterns, prior: FloatArray) -> Mixture:
         """A point close to the maximum that is next to ``start``."""
@@ -109,14 +160,15 @@ class Way(ABC):
             shares = shares * rng.exponential(size=shares.shape)
         blocks = np.tile(shares / shares.sum(axis=1, keepdims=True), self.n_blocks(patterns))
         table = np.column_stack([blocks, np.full(len(sets), 1 / len(sets))])
-        return Mixture.from_table(self, sets, self.pruned(table, sets), patterns.n_alternatives)
+        start = Mixture.from_table(self, sets, self.pruned(table, sets), patterns.n_alternatives)
+        return replace(start, extras=self.extras_from(start, rng))
 
     def adopt(self, mixture: Mixture, patterns: Patterns) -> Mixture:
         """Another way's mixture as a start: with its blocks if they fit, or else their mean."""
         shares, n_blocks = mixture.shares, self.n_blocks(patterns)
         if shares.shape[1] != n_blocks:
             shares = shares.mean(axis=1, keepdims=True).repeat(n_blocks, axis=1)
-        return replace(mixture, way=self, shares=shares)
+        return replace(mixture, way=self, shares=shares, extras=self.extras_from(mixture))
 
 
 @dataclass(frozen=True)
@@ -127,6 +179,7 @@ class Mixture:
     sets: tuple[int, ...]
     probabilities: FloatArray
     shares: FloatArray
+    extras: FloatArray = field(default_factory=lambda: np.zeros(0))
 
     @classmethod
     def from_table(cls, way: Way, sets: Sequence[int], table: FloatArray, width: int) -> Mixture:
@@ -137,9 +190,10 @@ class Mixture:
         flat = self.shares.reshape(len(self.sets), -1)
         return np.ascontiguousarray(np.column_stack([flat, self.probabilities]))
 
-    def with_table(self, table: FloatArray) -> Mixture:
-        shares = table[:, :-1].reshape(self.shares.shape)
-        return replace(self, probabilities=table[:, -1].copy(), shares=shares.copy())
+    def with_table(self, table: FloatArray, extras: FloatArray | None = None) -> Mixture:
+        shares = table[:, :-1].reshape(self.shares.shape).copy()
+        extras = self.extras if extras is None else extras
+        return replace(self, probabilities=table[:, -1].copy(), shares=shares, extras=extras)
 
     @cached_property
     def free(self) -> BoolArray:
@@ -160,6 +214,9 @@ class Mixture:
         """A start close to this mixture."""
         fresh = self.way.start(self.sets, patterns).table()
         return self.with_table((1 - NUDGE) * self.table() + NUDGE * fresh)
+
+    def reported(self, patterns: Patterns) -> Mixture:
+        return self.way.reported(self, patterns)
 
     def log_probabilities(self, patterns: Patterns) -> FloatArray:
         """Of each sequence of choices, given its length."""

@@ -4,14 +4,18 @@ Learning from each other, markets can talk themselves into a set. If their share
 priors of a lone market misfit them all in the same way; a slight preference for a needless set
 then adds up, and the priors learned under that set confirm it. So a consensus that the markets did
 not reach on their own has to beat the one that grows from fewer sets.
+
+They can talk themselves out of sets too. Small markets each pay for every set that they hold, while
+one strength of tastes stands in for them all. So a consensus on tastes has to beat the one that
+grows without them.
 """
 
 from __future__ import annotations
 
-import copy
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +24,9 @@ from scipy.special import logsumexp, softmax
 from ...parallel import Runner
 from ..model.problem import Problem
 from ..model.sets import Restrictions, Support
-from ..search.local_search import BySupport, Search, normalised
+from ..search.local_search import BySupport, Conclusion, Joint, Search, normalised
 from ..search.priors import Belief, log_size_prior
+from .explanation_rates import learn_strengths, share_explanations
 from .set_rates import Pooled, kinds, pool
 from .sizes_and_shares import FEWEST_MARKETS, learn_beliefs
 
@@ -36,6 +41,9 @@ SUSPECT = 0.5
 SET_COST = 0.2
 # The markets' errors go together, so they count as no more markets than this.
 MOST_VOTES = 5
+# A consensus without tastes is not tried if the markets on their own put it this far behind, in
+# mean log posterior. Pooling gave back no more than half of that in simulated worlds.
+OUT_OF_REACH = 30.0
 
 
 class _Consensus(NamedTuple):
@@ -45,27 +53,77 @@ class _Consensus(NamedTuple):
 
 
 def partial_pooling(
-    problems: list[Problem], searches: list[Search], evidence: list[BySupport], runner: Runner
-) -> tuple[list[Search], list[BySupport]]:
-    """Each market's search, and its posterior given the other markets."""
+    problems: list[Problem], searches: list[Search], runner: Runner
+) -> list[Conclusion]:
+    """Each market's posterior given the other markets."""
+    rivals, spare = _consensuses(problems, searches, runner), [each.copy() for each in searches]
+    if _mean_tastes(max(rivals, key=_merit)) > 0.5 and all(map(_without_tastes, spare)):
+        tasks = [(search, Belief(), []) for search in spare]
+        plain = runner.map(_resume, tasks, "Without tastes")
+        behind = [_total(one) - _total(two) for one, two in zip(searches, plain, strict=True)]
+        if np.mean(behind) < OUT_OF_REACH:
+            rivals += _consensuses(problems, plain, runner)
+    return _averaged(rivals)
+
+
+def _total(search: Search) -> float:
+    return float(logsumexp(list(search.conclusion().values())))
+
+
+def _without_tastes(search: Search) -> bool:
+    """Rule tastes out of a search, and say if any explanation is left."""
+    search.priors = {name: value for name, value in search.priors.items() if not name.tastes}
+    return bool(search.priors)
+
+
+def _joints(searches: list[Search], pooled: list[Pooled]) -> list[tuple[Search, Joint]]:
+    return [(each, each.joint(own.posterior)) for each, own in zip(searches, pooled, strict=True)]
+
+
+def _mean_tastes(consensus: _Consensus) -> float:
+    joints = _joints(consensus.searches, consensus.pooled)
+    total = sum(p for _, joint in joints for (_, name), p in joint.items() if name.tastes)
+    return total / len(joints)
+
+
+def _consensuses(
+    problems: list[Problem], searches: list[Search], runner: Runner
+) -> list[_Consensus]:
+    """The consensus that grows from the markets' own posteriors, and if need be a sparser one."""
+    searches = [search.copy() for search in searches]
+    evidence = share_explanations(searches)
     start = pool(problems, evidence)
     sparse = [
         Pooled(Belief(), normalised({s: v - SPARSITY * len(s) for s, v in own.items()}), common)
         for own, (_, _, common) in zip(evidence, start, strict=True)
     ]
-    # With fewer markets no shares are learned, so both starts would end alike.
-    spare = copy.deepcopy(searches) if len(problems) > FEWEST_MARKETS else None
+    spare = [search.copy() for search in searches]
     first = _converge(problems, _Consensus(searches, evidence, start), runner)
     before, after = (_mean_inclusion(problems, each) for each in (sparse, first.pooled))
-    if spare is None or all(after[mask] - before[mask] <= SUSPECT for mask in after):
-        return first.searches, [each.posterior for each in first.pooled]
-    return _averaged([first, _converge(problems, _Consensus(spare, evidence, sparse), runner)])
+    # With few markets no shares are learned, so both starts would end alike.
+    if len(problems) <= FEWEST_MARKETS or all(after[m] - before[m] <= SUSPECT for m in after):
+        return [first]
+    return [first, _converge(problems, _Consensus(spare, evidence, sparse), runner)]
 
 
-def _resume(search: Search, belief: Belief, common: list[Support]) -> tuple[Search, BySupport]:
+def _resume(search: Search, belief: Belief, common: list[Support]) -> Search:
     search.belief = belief
     search.consider(common)
-    return search, search.conclude()
+    search.conclude()
+    return search
+
+
+def with_known_sets(
+    problems: list[Problem], searches: list[Search], runner: Runner
+) -> list[Conclusion]:
+    """Markets whose sets are known share only what they learn of tastes and habit."""
+    posteriors = [normalised(each) for each in share_explanations(searches)]
+    joints = [(each, each.joint(own)) for each, own in zip(searches, posteriors, strict=True)]
+    learned = zip(searches, learn_strengths(joints), strict=True)
+    tasks = [(each, replace(each.belief, strengths=strengths), []) for each, strengths in learned]
+    searches = runner.map(_resume, tasks, "Pooling")
+    share_explanations(searches)
+    return [Conclusion.of(*pair) for pair in zip(searches, posteriors, strict=True)]
 
 
 def _converge(problems: list[Problem], start: _Consensus, runner: Runner) -> _Consensus:
@@ -75,9 +133,13 @@ def _converge(problems: list[Problem], start: _Consensus, runner: Runner) -> _Co
         for kind in kinds(problems):
             alike = [problems[j] for j in kind], [searches[j] for j in kind]
             beliefs.update(zip(kind, learn_beliefs(*alike, [pooled[j] for j in kind]), strict=True))
-        tasks = [(search, beliefs[j], pooled[j].suggestions) for j, search in enumerate(searches)]
-        results = runner.map(_resume, tasks, "Pooling")
-        searches, evidence = [search for search, _ in results], [own for _, own in results]
+        strengths, tasks = learn_strengths(_joints(searches, pooled)), []
+        for j, search in enumerate(searches):
+            odds = search.belief.explanations
+            belief = replace(beliefs[j], explanations=odds, strengths=strengths[j])
+            tasks.append((search, belief, pooled[j].suggestions))
+        searches = runner.map(_resume, tasks, "Pooling")
+        evidence = share_explanations(searches)
         pooled = pool(problems, evidence)
     return _Consensus(searches, evidence, pooled)
 
@@ -116,17 +178,17 @@ def _merit(consensus: _Consensus) -> float:
     return float(np.mean(merits))
 
 
-def _averaged(rivals: Sequence[_Consensus]) -> tuple[list[Search], list[BySupport]]:
+def _averaged(rivals: Sequence[_Consensus]) -> list[Conclusion]:
     weights = softmax([MOST_VOTES * _merit(each) for each in rivals]).tolist()
-    searches, posteriors = [], []
+    conclusions = []
     for j in range(len(rivals[0].searches)):
-        parts = [
-            {support: weight * value for support, value in rival.pooled[j].posterior.items()}
-            for weight, rival in zip(weights, rivals, strict=True)
-        ]
-        total = {each: sum(p.get(each, 0.0) for p in parts) for part in parts for each in part}
+        total: BySupport = defaultdict(float)
+        parts = []
+        for weight, rival in zip(weights, rivals, strict=True):
+            part = {support: weight * p for support, p in rival.pooled[j].posterior.items()}
+            parts.append((rival.searches[j], rival.searches[j].joint(part)))
+            for support, probability in part.items():
+                total[support] += probability
         order = sorted(total, key=lambda support: -total[support])
-        source = int(np.argmax([part.get(order[0], 0.0) for part in parts]))
-        searches.append(rivals[source].searches[j])
-        posteriors.append({support: total[support] for support in order})
-    return searches, posteriors
+        conclusions.append(Conclusion({support: total[support] for support in order}, parts))
+    return conclusions

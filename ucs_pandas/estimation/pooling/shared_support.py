@@ -8,35 +8,50 @@ from __future__ import annotations
 import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import reduce
 from operator import or_
+
+import numpy as np
+from scipy.special import softmax
 
 from ...errors import IdentificationError
 from ...parallel import Runner
 from ..model.problem import Problem
 from ..model.sets import Restrictions, Support
-from ..search.local_search import REPORT_DEPTH, BySupport, Search, neighbours, normalised
+from ..search.local_search import REPORT_DEPTH, BySupport, Conclusion, Joint, Search, normalised
+from ..search.moves import neighbours
 from ..search.priors import log_size_prior
+from .explanation_rates import Odds, learn_strengths, learned_odds
 from .set_rates import MOST_SHARED
 
 
-def _evidence(search: Search, supports: list[Support]) -> tuple[Search, list[float]]:
+def _weigh(search: Search, supports: list[Support]) -> tuple[Search, list[Odds]]:
     found = search.evidence(filter(search.allows, dict.fromkeys(supports)))
-    return search, [found.get(support, -math.inf) for support in supports]
+    return search, [search.by_explanation(each) if each in found else {} for each in supports]
+
+
+def _joint(evidence: Sequence[Odds], searches: Sequence[Search]) -> list[Odds]:
+    """Each market's log evidence for one support and each explanation, with the others' odds."""
+    odds = learned_odds(evidence, [search.priors for search in searches])
+    return [
+        {name: value + prior[name] for name, value in own.items()}
+        for own, prior in zip(evidence, odds, strict=True)
+    ]
 
 
 def common_support(
     problems: Sequence[Problem],
     searches: Sequence[Search],
-    evidence: Sequence[BySupport],
     runner: Runner,
-) -> tuple[list[Search], list[BySupport]]:
+) -> list[Conclusion]:
     """Climb from the markets' own best supports; return each market's view of the posterior."""
     everything = reduce(or_, (problem.menu for problem in problems))
     width = everything.bit_length()
     rules = Restrictions(width, max(problem.restrictions.max_sets for problem in problems))
     votes: Counter[Support] = Counter()
-    for problem, own in zip(problems, evidence, strict=True):
+    for problem, search in zip(problems, searches, strict=True):
+        own = search.conclusion()
         for support in sorted(own, key=lambda each: -own[each])[:3]:
             shared = problem.shared_support(support)
             # The same again, with whatever the market does not sell added to every set.
@@ -45,14 +60,18 @@ def common_support(
     extra = sorted({mask for support in waiting for mask in support})
 
     totals: BySupport = {}
+    joints: dict[Support, list[Odds]] = {}
     while waiting := [each for each in dict.fromkeys(waiting) if each not in totals]:
         seen = [[problem.local_support(each) for each in waiting] for problem in problems]
-        results = runner.map(_evidence, list(zip(searches, seen, strict=True)), "One support")
+        results = runner.map(_weigh, list(zip(searches, seen, strict=True)), "One support")
         searches = [search for search, _ in results]
         for row, support in enumerate(waiting):
-            totals[support] = log_size_prior(rules, len(support)) + sum(
-                each[row] for _, each in results
-            )
+            totals[support] = -math.inf
+            if all(evidence := [each[row] for _, each in results]):
+                joints[support] = _joint(evidence, searches)
+                totals[support] = log_size_prior(rules, len(support)) + sum(
+                    float(np.logaddexp.reduce(list(own.values()))) for own in joints[support]
+                )
         best = max(totals, key=totals.__getitem__)
         if totals[best] == -math.inf:
             raise IdentificationError(
@@ -63,10 +82,17 @@ def common_support(
         waiting = [each for each in moves if not reduce(or_, each) & ~everything]
 
     close = normalised({s: v for s, v in totals.items() if v >= totals[best] - REPORT_DEPTH})
-    posteriors = []
-    for problem in problems:
+    conclusions = []
+    for j, (problem, search) in enumerate(zip(problems, searches, strict=True)):
         posterior: BySupport = defaultdict(float)
+        joint: Joint = defaultdict(float)
         for support, probability in close.items():
-            posterior[problem.local_support(support)] += probability
-        posteriors.append(dict(posterior))
-    return list(searches), posteriors
+            local, own = problem.local_support(support), joints[support][j]
+            posterior[local] += probability
+            for name, part in zip(own, softmax(list(own.values())).tolist(), strict=True):
+                joint[local, name] += probability * part
+        conclusions.append(Conclusion(dict(posterior), [(search, joint)]))
+    learned = learn_strengths([each.parts[0] for each in conclusions])
+    for search, strengths in zip(searches, learned, strict=True):
+        search.belief = replace(search.belief, strengths=strengths)
+    return conclusions

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
@@ -64,10 +65,11 @@ def inherit(
 
 
 class Mode(NamedTuple):
-    """A log integrated likelihood, and the parameter table at the posterior mode."""
+    """A log integrated likelihood, and the parameters at the posterior mode."""
 
     value: float
     table: FloatArray
+    extras: FloatArray
 
 
 class Evidence:
@@ -79,28 +81,34 @@ class Evidence:
         self.rough: dict[Support, Mode] = {}
         self.fine: dict[Support, float] = {}
 
-    def _integrate(self, prior: FloatArray, table: FloatArray, fine: bool = True) -> float:
-        return self.way.integrate(self.patterns, prior, table, fine)
-
-    def _record(self, support: Support, table: FloatArray, fine: bool = False) -> float:
+    def _record(
+        self,
+        support: Support,
+        table: FloatArray,
+        extras: FloatArray,
+        closely: bool,
+        floor: float = -math.inf,
+    ) -> float:
         """Weigh under one middling prior, which is enough to steer the search."""
-        prior = even_prior(table, self.middling, MIDDLING_SIZE)
-        found = Mode(self._integrate(prior, table, fine), table)
+        prior, extras = even_prior(table, self.middling, MIDDLING_SIZE), extras.copy()
+        value = self.way.integrate(self.patterns, prior, table, extras, closely, floor)
         known = self.rough.get(support)
-        if known is None or found.value > known.value:
-            self.rough[support] = found
-            if known is not None and found.value > known.value + NEW_MODE:
+        if known is None or value > known.value:
+            self.rough[support] = Mode(value, table, extras)
+            if known is not None and value > known.value + NEW_MODE:
                 self.fine.pop(support, None)
         return self.rough[support].value
 
-    def from_mixture(self, support: Support, start: Mixture) -> float:
+    def from_mixture(self, support: Support, start: Mixture, closely: bool = True) -> float:
         """Weigh a feasible support, starting from a mixture with the same or similar sets."""
-        table = self.way.adopt(start, self.patterns).table()
-        return self._record(support, self._inherit(support, start.sets, table), fine=True)
+        start = self.way.adopt(start, self.patterns)
+        table = self._inherit(support, start.sets, start.table())
+        return self._record(support, table, start.extras, closely)
 
-    def from_neighbour(self, support: Support, parent: Support) -> float:
+    def from_neighbour(self, support: Support, parent: Support, floor: float = -math.inf) -> float:
         """Weigh a feasible support, starting from the mode of one that has been weighed."""
-        return self._record(support, self._inherit(support, parent, self.rough[parent].table))
+        _, table, extras = self.rough[parent]
+        return self._record(support, self._inherit(support, parent, table), extras, False, floor)
 
     def _inherit(self, support: Support, sets: Sequence[int], table: FloatArray) -> FloatArray:
         masks = np.array(support, dtype=np.int64), np.array(sets, dtype=np.int64)
@@ -110,7 +118,12 @@ class Evidence:
     def polish(self, support: Support) -> float:
         """Converge closely, and try a fresh start: the search may have come by a lesser mode."""
         self.from_mixture(support, self.way.start(support, self.patterns))
-        return self._record(support, self.rough[support].table.copy(), fine=True)
+        _, table, extras = self.rough[support]
+        return self._record(support, table.copy(), extras, True)
+
+    def _under(self, way: Way, prior: FloatArray, support: Support) -> float:
+        _, table, extras = self.rough[support]
+        return way.integrate(self.patterns, prior, table.copy(), extras.copy(), True)
 
     def averaged(self, support: Support, belief: Belief) -> float:
         """The log integrated likelihood of a weighed support, averaged over the priors."""
@@ -118,12 +131,16 @@ class Evidence:
             self.polish(support)
             mode = self.rough[support].table
             grid = product(self.way.share_priors, PROBABILITY_PRIORS)
-            values = [self._integrate(even_prior(mode, *pair), mode.copy()) for pair in grid]
+            values = [self._under(self.way, even_prior(mode, *pair), support) for pair in grid]
             self.fine[support] = float(np.logaddexp.reduce(values)) - math.log(len(values))
-        if not belief.sizes:
+        way, (rough, mode, _) = self.way.informed(belief.strengths), self.rough[support]
+        if belief.sizes:
+            learned = self._under(way, belief.prior(support, mode, self.middling), support)
+        elif way is not self.way:
+            middling = even_prior(mode, self.middling, MIDDLING_SIZE)
+            learned = self.fine[support] + self._under(way, middling, support) - rough
+        else:
             return self.fine[support]
-        mode = self.rough[support].table
-        learned = self._integrate(belief.prior(support, mode, self.middling), mode.copy())
         return float(
             np.logaddexp(self.fine[support] + math.log(DOUBT), learned + math.log1p(-DOUBT))
         )
@@ -136,6 +153,6 @@ class Evidence:
 
     def mode(self, support: Support) -> Mixture:
         """The posterior mode of a weighed support."""
-        return Mixture.from_table(
-            self.way, support, self.rough[support].table, self.patterns.n_alternatives
-        )
+        _, table, extras = self.rough[support]
+        mode = Mixture.from_table(self.way, support, table, self.patterns.n_alternatives)
+        return replace(mode, extras=extras)

@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable
+from copy import deepcopy
 from dataclasses import replace
-from itertools import combinations
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ...arrays import sum_by
+from ..model.explanations import PAPER, Explanation
+from ..model.lasting import explained
 from ..model.problem import Problem
 from ..model.sequences import Patterns
-from ..model.sets import FEW_SETS, Restrictions, Support, members_of, unexplained
+from ..model.sets import Support, unexplained
 from ..model.way import Mixture
 from ..paper.subset_step import NO_SOLVER
 from .evidence import Evidence
+from .moves import neighbours
 from .priors import Belief, log_size_prior
 
 # In log posterior below the best: how far down the search looks at a support's neighbours, and
@@ -32,6 +36,19 @@ COMMON_BASKET = 0.03
 # tests check the search that they give against enumeration.
 HINTS = 10
 BySupport: TypeAlias = dict[Support, float]
+Joint: TypeAlias = dict[tuple[Support, Explanation], float]
+
+
+class Conclusion(NamedTuple):
+    """A market's posterior over supports, the chosen one first; and its parts by support and
+    explanation, with the search that holds the modes of each."""
+
+    posterior: BySupport
+    parts: list[tuple[Search, Joint]]
+
+    @classmethod
+    def of(cls, search: Search, posterior: BySupport) -> Conclusion:
+        return cls(posterior, [(search, search.joint(posterior))])
 
 
 def common_baskets(patterns: Patterns, most: int) -> dict[int, float]:
@@ -51,11 +68,28 @@ class Search:
     def __init__(self, problem: Problem) -> None:
         self.patterns, self.restrictions = problem.patterns, problem.restrictions
         self.way, self.solver = problem.way, NO_SOLVER
-        self.belief = Belief()
+        self.belief, self.priors = Belief(), {PAPER: 0.0}
         self.views = [Evidence(way, self.patterns) for way in self.way.stand_ins(self.patterns)]
+        # The fine log evidence of the supports last asked about, times each view's prior given
+        # its explanation.
+        self.weighed: dict[Support, dict[Evidence, float]] = {}
+
+    def copy(self) -> Search:
+        """One that can go its own way. The data and the ways of choosing are shared."""
+        shared = [self.patterns, self.restrictions, self.belief, self.way]
+        shared += [view.way for view in self.views]
+        shared += [mode for view in self.views for mode in view.rough.values()]
+        return deepcopy(self, {id(each): each for each in shared})
+
+    def odds(self, view: Evidence) -> float:
+        """The log prior of a view's explanation."""
+        return (self.belief.explanations or self.priors).get(view.way.explanation, -math.inf)
 
     def log_prior(self, support: Support) -> float:
-        return log_size_prior(self.restrictions, len(support)) + self.belief.preference(support)
+        return self.size_prior(support) + self.belief.preference(support)
+
+    def size_prior(self, support: Support) -> float:
+        return 0.0 if self.restrictions.known else log_size_prior(self.restrictions, len(support))
 
     def allows(self, support: Support) -> bool:
         return (
@@ -113,12 +147,13 @@ class Search:
                     view.from_neighbour(support, best)
 
     def _ranking(self, view: Evidence) -> BySupport:
-        return {each: mode.value + self.log_prior(each) for each, mode in view.rough.items()}
+        odds = self.odds(view)
+        return {each: mode.value + self.log_prior(each) + odds for each, mode in view.rough.items()}
 
     def _live_views(self) -> list[tuple[Evidence, Support]]:
         """The views that the data leave plausible, best first, with their best supports."""
         leaders = []
-        for view in self.views:
+        for view in (each for each in self.views if each.rough):
             ranking = self._ranking(view)
             best = max(ranking, key=ranking.__getitem__)
             leaders.append((ranking[best], view, best))
@@ -138,7 +173,7 @@ class Search:
 
     def _climb(self, view: Evidence) -> Support:
         """Try the neighbours of the best support, and of those close to it; return the best."""
-        ranking = self._ranking(view)
+        ranking, odds = self._ranking(view), self.odds(view)
         expanded: set[Support] = set()
         detours = 0
         while True:
@@ -153,12 +188,13 @@ class Search:
             if parent is None or (parent != best and detours > DETOURS):
                 return best
             expanded.add(parent)
-            ranking[parent] = view.polish(parent) + self.log_prior(parent)
+            ranking[parent] = view.polish(parent) + self.log_prior(parent) + odds
             for support in neighbours(parent, self.restrictions, self._missed(view, parent)):
                 # The best support is the best start, so its neighbours are always weighed afresh.
                 if (parent == best or support not in ranking) and self._feasible(support):
-                    value = view.from_neighbour(support, parent)
-                    ranking[support] = value + self.log_prior(support)
+                    prior = self.log_prior(support) + odds
+                    floor = ranking[best] - REPORT_DEPTH - prior
+                    ranking[support] = view.from_neighbour(support, parent, floor) + prior
 
     def _missed(self, view: Evidence, support: Support) -> list[int]:
         """Hints at a set that the support lacks: the baskets that it most underpredicts."""
@@ -173,17 +209,51 @@ class Search:
         appeal = self.views[0].market.tolist()
         return [self.restrictions.nearest(basket, appeal) for basket in baskets]
 
-    def evidence(self, supports: Iterable[Support]) -> BySupport:
-        """Log integrated likelihood of allowed supports, averaged over priors and views."""
+    def _weigh(self, supports: Iterable[Support]) -> None:
         live = self._live_views()
-        found = {}
         for support in supports:
             for view, best in live:
                 if support not in view.rough:
                     view.from_neighbour(support, best)
-            values = [view.averaged(support, self.belief) for view, _ in live]
-            found[support] = float(np.logaddexp.reduce(values)) - math.log(len(self.views))
+            self.weighed[support] = {
+                view: view.averaged(support, self.belief) - math.log(len(self.views))
+                for view, _ in live
+            }
+
+    def evidence(self, supports: Iterable[Support]) -> BySupport:
+        """Log integrated likelihood of allowed supports, averaged over priors and views."""
+        self._weigh(supports := list(supports))
+        return {each: self._evidence(each) for each in supports}
+
+    def _evidence(self, support: Support) -> float:
+        values = [value + self.odds(view) for view, value in self.weighed[support].items()]
+        return float(np.logaddexp.reduce(values))
+
+    def by_explanation(self, support: Support) -> dict[Explanation, float]:
+        """The log integrated likelihood of a support whose evidence has been given."""
+        found: dict[Explanation, float] = {}
+        for view, value in self.weighed[support].items():
+            explanation = view.way.explanation
+            found[explanation] = float(np.logaddexp(found.get(explanation, -math.inf), value))
         return found
+
+    def joint(self, posterior: BySupport) -> Joint:
+        """A posterior over supports whose evidence has been given, split by explanation."""
+        found: Joint = defaultdict(float)
+        for support, probability in posterior.items():
+            total = self._evidence(support)
+            for view, value in self.weighed[support].items():
+                part = math.exp(value + self.odds(view) - total)
+                found[support, view.way.explanation] += probability * part
+        return found
+
+    def views_of(self, support: Support, explanation: Explanation | None = None) -> list[Evidence]:
+        """Those that have weighed a support under one explanation, by default the best; the better
+        one first."""
+        views = [view for view in self.views if support in view.rough]
+        views.sort(key=lambda view: -view.rough[support].value - self.odds(view))
+        explanation = explanation or views[0].way.explanation
+        return [view for view in views if view.way.explanation == explanation]
 
     def contenders(self) -> list[Support]:
         """The supports close to the best on their rough evidence, best first."""
@@ -205,18 +275,21 @@ class Search:
             ranking = self._ranking(view)
             if max(ranking.values()) < ranking[leader] + SEARCH_DEPTH:
                 break
-        for view in self.views:
+        for view in (each for each in self.views if each.rough):
             view.keep(list(evidence))
-        return {
-            each: value + log_size_prior(self.restrictions, len(each))
-            for each, value in evidence.items()
-        }
+        self.weighed = {each: self.weighed[each] for each in evidence}
+        return self.conclusion()
 
-    def modes(self, support: Support) -> list[Mixture]:
-        """The posterior modes of a weighed support, the better view's first."""
-        views = [view for view in self.views if support in view.rough]
-        views.sort(key=lambda view: -view.rough[support].value)
-        return [self.way.adopt(view.mode(support), self.patterns) for view in views]
+    def conclusion(self) -> BySupport:
+        """What ``conclude`` gave, with the present odds of the explanations."""
+        return {each: self._evidence(each) + self.size_prior(each) for each in self.weighed}
+
+    def modes(self, support: Support, explanation: Explanation | None = None) -> list[Mixture]:
+        """The posterior modes under those views, as starts for a fit."""
+        views = self.views_of(support, explanation)
+        way = explained(self.way, views[0].way.explanation, self.patterns.n_alternatives)
+        way = way.informed(self.belief.strengths)
+        return [way.adopt(view.mode(support), self.patterns) for view in views]
 
 
 def normalised(values: BySupport) -> BySupport:
@@ -224,34 +297,3 @@ def normalised(values: BySupport) -> BySupport:
     total = float(np.logaddexp.reduce(list(values.values())))
     order = sorted(values, key=lambda support: -values[support])
     return {support: math.exp(values[support] - total) for support in order}
-
-
-def neighbours(support: Support, restrictions: Restrictions, extra: Sequence[int]) -> list[Support]:
-    """The admissible supports one move away: add, drop or change a set, or merge two.
-
-    With too many sets to try them all, a new set is one near the present ones, or in ``extra``.
-    """
-    new = restrictions.admissible if restrictions.few else [*restrictions.near(support), *extra]
-    present = set(support)
-    moves = [present | {mask} for mask in new]
-    for mask in support:
-        others = present - {mask}
-        moves.append(others)
-        if restrictions.candidates is None:
-            changed = [mask ^ 1 << each for each in range(restrictions.n_alternatives)]
-            # A set of the smallest size has no smaller neighbour: let it swap a member instead.
-            if mask.bit_count() <= restrictions.min_size:
-                changed += [other ^ 1 << each for other in changed for each in members_of(mask)]
-        else:
-            changed = sorted(new, key=lambda other: (other ^ mask).bit_count())[:FEW_SETS]
-        moves += [others | {other} for other in changed]
-    moves += [present - {one, two} | {one | two} for one, two in combinations(support, 2)]
-    return sorted(
-        {
-            tuple(sorted(move))
-            for move in moves
-            if 0 < len(move) <= restrictions.max_sets
-            and move != present
-            and all(map(restrictions.admits, move - present))
-        }
-    )

@@ -10,6 +10,8 @@ import numpy as np
 
 from ...arrays import FloatArray
 from ..model.compiled import compiled
+from ..model.explanations import Explanation, Normal, Smooth
+from ..model.sequences import Patterns
 from ..model.sets import Restrictions, Support
 
 # These four were chosen on simulated random designs, with other seeds than the benchmarks'.
@@ -20,6 +22,39 @@ MIDDLING_SIZE = 4.0
 PARSIMONY = 0.6
 # The prior probability that a market's shares and set sizes are unlike those of the other markets.
 DOUBT = 0.1
+# The prior probabilities of tastes and of habit, and how that of tastes is split among their kinds.
+# They lean to the paper's model, and were chosen on simulated designs with and without tastes.
+TASTES, HABIT = 0.35, 0.3
+KINDS: dict[tuple[Smooth, int], float] = {
+    ("dirichlet", 1): 0.3,
+    ("normal", 1): 0.3,
+    **{(smooth, types): 0.4 / 6 for types in (2, 3, 4) for smooth in ("", "dirichlet")},
+}
+# Normal tastes are summed over a few dozen points, which is too coarse for more alternatives than
+# this, or for a longer mean history.
+NORMAL_ALTERNATIVES, NORMAL_PURCHASES = 10, 6.0
+
+
+def explanation_priors(
+    patterns: Patterns, tastes: bool | None, habit: bool | None
+) -> dict[Explanation, float]:
+    """The log prior of each explanation that is allowed, the plainest first. None allows both."""
+    coarse = not 1 < patterns.n_alternatives <= NORMAL_ALTERNATIVES or (
+        patterns.frequencies @ patterns.lengths > NORMAL_PURCHASES
+    )
+    kinds = {kind: p for kind, p in KINDS.items() if not (coarse and kind[0] == "normal")}
+    scale, some, repeat = (
+        sum(kinds.values()),
+        TASTES if tastes is None else 1.0 * tastes,
+        HABIT if habit is None else 1.0 * habit,
+    )
+    kinds = {("", 1): 1 - some} | {kind: some * p / scale for kind, p in kinds.items()}
+    return {
+        Explanation(*kind, habitual): math.log(p * q)
+        for kind, p in kinds.items()
+        for habitual, q in ((False, 1 - repeat), (True, repeat))
+        if p * q > 0
+    }
 
 
 @compiled
@@ -45,12 +80,16 @@ class Belief:
 
     ``log_odds`` is relative to a lone market's prior, and is ``unseen`` for a set not listed.
     ``shares`` and ``sizes`` are the Dirichlet parameters of a set's shares and of its probability.
+    ``explanations`` has log priors to replace a lone market's, and ``strengths`` those of tastes
+    and habit.
     """
 
     log_odds: dict[int, float] = field(default_factory=dict)
     unseen: float = 0.0
     shares: dict[int, FloatArray] = field(default_factory=dict)
     sizes: dict[int, float] = field(default_factory=dict)
+    explanations: dict[Explanation, float] = field(default_factory=dict)
+    strengths: dict[str, Normal] = field(default_factory=dict)
 
     def preference(self, support: Support) -> float:
         return sum(self.log_odds.get(mask, self.unseen) for mask in support)

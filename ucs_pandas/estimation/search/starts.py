@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import product
 
 from ...errors import SolverError
 from ..model.problem import Problem
@@ -11,6 +12,7 @@ from ..paper.rank import visible_rank
 from ..paper.step_one import TRIM, free_classes, trimmed
 from ..paper.step_two import all_candidates, subset_step
 from ..settings import Settings
+from .contest import Contest
 from .local_search import Search
 
 # The households in the sample that leads the search of a large, long panel.
@@ -38,7 +40,13 @@ def _propose(search: Search, settings: Settings) -> None:
 
 
 def start_search(problem: Problem, settings: Settings) -> Search:
-    patterns, search = problem.patterns, Search(problem)
+    patterns = problem.patterns
+    search = Search(problem) if settings.only_sets else Contest(problem, settings)
+    if known := problem.restrictions.known:
+        rng = settings.rng()
+        for view, each in product(search.views, [None, rng, rng]):
+            view.from_mixture(known, view.way.start(known, patterns, each))
+        return search
     if search.views[0].way.n_rows(patterns) > 2 * PILOT and patterns.n_periods > 3:
         # Most of the climb is done on a sample, where each step is cheap.
         times = settings.rng().multinomial(PILOT, patterns.frequencies).astype(float)

@@ -1,0 +1,81 @@
+"""From the posterior of one market to its estimate."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+from .inference.standard_errors import standard_errors
+from .model.explanations import PAPER
+from .model.problem import Estimate, Problem, Rival
+from .model.sequences import Patterns
+from .model.way import Mixture
+from .paper.subset_step import NO_SOLVER
+from .search.local_search import Conclusion, Joint
+from .settings import Settings
+
+# Random starts with known sets. Past this many purchases in distinct rows each start is dear, and
+# there is little doubt about the maximum, so there are none.
+RESTARTS, MANY_PURCHASES = 8, 200_000
+# Rivals are kept down to this posterior, and up to this number: what is left out would not move
+# the ends of a 95% interval.
+FAINTEST, MOST_RIVALS = 0.002, 30
+
+
+def estimate_of(
+    mixture: Mixture, patterns: Patterns, settings: Settings, solver: str = NO_SOLVER
+) -> Estimate:
+    """With its errors, and as if nothing had been weighed against it."""
+    errors = standard_errors(mixture, patterns, settings.least_squares)
+    shares, support = mixture.reported(patterns).shares, tuple(sorted(mixture.sets))
+    return Estimate(mixture, shares, *errors, {support: math.nan}, solver)
+
+
+def starts_on_known_sets(problem: Problem, settings: Settings) -> list[Mixture]:
+    patterns, way, known = problem.patterns, problem.way, problem.restrictions.known or ()
+    restarts = RESTARTS * (way.tally(patterns).cells.size < MANY_PURCHASES)
+    return [way.start(known, patterns, each) for each in [None, *[settings.rng()] * restarts]]
+
+
+def _totals(joints: Sequence[Joint]) -> Joint:
+    total: Joint = defaultdict(float)
+    for joint in joints:
+        for pair, probability in joint.items():
+            total[pair] += probability
+    return total
+
+
+def finish(problem: Problem, conclusion: Conclusion, settings: Settings) -> Estimate:
+    """Refit the most probable support, under its most probable explanation.
+
+    The priors that chose it would shrink F, so the fit is without them.
+    """
+    posterior, parts = conclusion
+    joint, best = _totals([own for _, own in parts]), next(iter(posterior))
+    everything = (problem.restrictions.everything,)
+    features: dict[tuple[bool, bool, bool], float] = defaultdict(float)
+    given_best: dict[tuple[bool, bool], float] = defaultdict(float)
+    for (support, explanation), probability in joint.items():
+        features[support != everything, explanation.tastes, explanation.habit] += probability
+        given_best[explanation.tastes, explanation.habit] += probability * (support == best)
+    chosen = max(
+        (pair for pair in joint if pair[0] == best),
+        key=lambda pair: (given_best[pair[1].tastes, pair[1].habit], joint[pair]),
+    )
+    others = sorted(joint.keys() - {chosen}, key=lambda pair: (-joint[pair], pair))
+    search = max(parts, key=lambda part: part[1].get(chosen, 0.0))[0]
+    search.consider([best])
+    starts = search.modes(*chosen)
+    if problem.restrictions.known and chosen[1] == PAPER:
+        starts = starts_on_known_sets(problem, settings)
+    mixture = settings.fit_sets(problem.patterns, starts)
+    rivals = [Rival(joint[chosen], mixture)]
+    for pair in (each for each in others[: MOST_RIVALS - 1] if joint[each] > FAINTEST):
+        source = max(parts, key=lambda part: part[1].get(pair, 0.0))[0]
+        mode = source.views_of(*pair)[0].mode(pair[0])
+        rivals.append(Rival(joint[pair], mode))
+    estimate = estimate_of(mixture, problem.patterns, settings, search.solver)
+    estimate = replace(estimate, rivals=tuple(rivals), explanations=dict(features))
+    return estimate if problem.restrictions.known else replace(estimate, posterior=posterior)

@@ -1,0 +1,62 @@
+"""The explanations, other than their sets, of why households keep buying the same things."""
+
+from __future__ import annotations
+
+from typing import Literal, NamedTuple, TypeAlias
+
+Smooth: TypeAlias = Literal["", "dirichlet", "normal"]
+# The first of a mixture's extras are the strengths of smooth tastes and of habit, as log odds or
+# logarithms. The log weight of each type follows, and then each type's log factor on each share.
+TASTE, HABIT, TYPES = 0, 1, 2
+
+
+class Explanation(NamedTuple):
+    """How tastes are spread within a type, how many types there are, and if there is habit."""
+
+    smooth: Smooth = ""
+    types: int = 1
+    habit: bool = False
+
+    @property
+    def tastes(self) -> bool:
+        return bool(self.smooth) or self.types > 1
+
+    @property
+    def quick(self) -> bool:
+        """Whether it costs about as little to weigh as the paper's model."""
+        return self.types == 1 and self.smooth != "normal"
+
+    def borders(self, other: Explanation) -> bool:
+        """Whether the two differ in one way only: habit, smooth tastes, or one type."""
+        steps = (self.habit != other.habit) + abs(self.types - other.types)
+        if self.smooth == other.smooth:
+            return steps == 1
+        # Normal tastes are tried beside Dirichlet ones, which are much alike and quicker.
+        if "dirichlet" in (self.smooth, other.smooth) and steps == 0:
+            return True
+        # Types can take the place of smooth tastes.
+        kinds = {self.types, other.types}
+        return (
+            self.habit == other.habit
+            and kinds == {1, 2}
+            and not max(self, other, key=lambda each: each.types).smooth
+        )
+
+
+class Normal(NamedTuple):
+    """A prior on one strength."""
+
+    mean: float
+    variance: float
+
+
+# Households with one set choose alike, and independently over time.
+PAPER = Explanation()
+# Of the log odds of Dirichlet taste and of habit, and of the log standard deviation of normal
+# tastes. Nineteen times in twenty these are 0.02 to 0.6, 0.03 to 0.6, and 0.35 to 2.5.
+STRENGTHS = {
+    "": Normal(0.0, 1.0),
+    "dirichlet": Normal(-1.7, 1.1),
+    "normal": Normal(-0.05, 0.25),
+    "habit": Normal(-1.5, 1.0),
+}

@@ -1,0 +1,253 @@
+"""Ways of choosing with lasting tastes, habit or both, on top of any scheme of blocks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+from scipy.special import expit
+
+from ...arrays import FloatArray, IntArray, distinct_rows, sum_by
+from . import lasting_errors
+from .blocks import Blocks, draw_together
+from .explanations import HABIT, PAPER, STRENGTHS, TASTE, TYPES, Explanation, Normal
+from .laplace import log_constant
+from .lasting_errors import NOTHING
+from .lasting_mode import find_mode
+from .lasting_scores import Rows, kinds_of, score_rows
+from .normal_nodes import normal_nodes
+from .sequences import ENDED, Patterns
+from .way import Mixture, Way
+
+# The tolerance, in log evidence, and the most steps: to rank a support, to weigh it, to report it.
+ROUGHLY, CLOSELY, FINALLY = (0.02, 25), (2e-3, 100), (1e-11, 500)
+# The prior variances of a type's log weight and of its log factors, which are then about as far
+# apart as the normal tastes of the strengths' prior.
+TYPE_WEIGHTS, TYPE_FACTORS = 0.4, 1.0
+
+
+def explained(base: Blocks, explanation: Explanation, width: int) -> Way:
+    """The way of choosing among ``width`` alternatives with these blocks and this explanation."""
+    if explanation == PAPER:
+        return base
+    nodes = normal_nodes(width) if explanation.smooth == "normal" else NOTHING
+    return Lasting(base, explanation, STRENGTHS[explanation.smooth], STRENGTHS["habit"], nodes)
+
+
+@dataclass(frozen=True, eq=False)
+class Lasting(Way):
+    """Its table has the shares of a household of neutral taste, before habit."""
+
+    base: Blocks
+    explanation: Explanation
+    taste_prior: Normal
+    habit_prior: Normal
+    nodes: FloatArray
+
+    def __post_init__(self) -> None:
+        for name in ("name", "share_priors", "by_period", "by_previous"):
+            object.__setattr__(self, name, getattr(self.base, name))
+
+    def n_blocks(self, patterns: Patterns) -> int:
+        return self.base.n_blocks(patterns)
+
+    def renumbered_blocks(self, numbers: IntArray, n_blocks: int) -> IntArray:
+        return self.base.renumbered_blocks(numbers, n_blocks)
+
+    def pruned(self, table: FloatArray, sets: Sequence[int]) -> FloatArray:
+        return self.base.pruned(table, sets)
+
+    def informed(self, strengths: Mapping[str, Normal]) -> Way:
+        taste = strengths.get(self.explanation.smooth, self.taste_prior)
+        habit = strengths.get("habit" * self.explanation.habit, self.habit_prior)
+        if (taste, habit) == (self.taste_prior, self.habit_prior):
+            return self
+        return replace(self, taste_prior=taste, habit_prior=habit)
+
+    def _normals(self, width: int) -> FloatArray:
+        """The prior means and variances of the extras, as two rows."""
+        types = self.explanation.types * (self.explanation.types > 1)
+        rest = [(0.0, TYPE_WEIGHTS)] * types + [(0.0, TYPE_FACTORS)] * (types * width)
+        return np.array([self.taste_prior, self.habit_prior, *rest]).T.copy()
+
+    def extras_from(self, mixture: Mixture, rng: np.random.Generator | None = None) -> FloatArray:
+        own, other, width = self.explanation, mixture.way.explanation, mixture.shares.shape[2]
+        extras = self._normals(width)[0]
+        if own.types > 1:
+            # Types that start alike stay alike.
+            scatter = (rng or np.random.default_rng(0)).normal(size=(own.types, width))
+            extras[TYPES + own.types :] = 0.7 * scatter.ravel()
+        if len(mixture.extras):
+            same = [own.smooth == other.smooth, own.habit == other.habit]
+            extras[:TYPES] = np.where(same, mixture.extras[:TYPES], extras[:TYPES])
+            if (kept := min(own.types, other.types)) > 1:
+                extras[TYPES:][:kept] = mixture.extras[TYPES:][:kept]
+                factors = mixture.extras[TYPES + other.types :][: kept * width]
+                extras[TYPES + own.types :][: kept * width] = factors
+        return extras
+
+    def _model(self, blocks: IntArray, choices: IntArray, counts: FloatArray, width: int) -> Rows:
+        smooth, types, habit = self.explanation
+        return Rows(blocks, choices, counts, width, self.nodes, types, smooth == "dirichlet", habit)
+
+    def _merged(self, patterns: Patterns) -> tuple[IntArray, IntArray, FloatArray, IntArray]:
+        """The blocks, choices and counts of the sequences that differ, and each one's row."""
+        key = self.name, self.explanation.habit
+        if key not in patterns.memo:
+            choices, row = patterns.sequences, np.arange(len(patterns.counts))
+            if not self.base.ordered and (not self.explanation.habit or patterns.n_periods == 3):
+                # Order counts only by its repeats, and sorting three adds one only to x, y, x.
+                keep = self.explanation.habit & (choices[:, :1] == choices[:, -1:])
+                choices, row = distinct_rows(np.where(keep, choices, -np.sort(-choices, axis=1)))
+            blocks = np.broadcast_to(self.base.blocks_of(choices), choices.shape).copy()
+            patterns.memo[key] = blocks, choices.copy(), sum_by(row, patterns.counts), row
+        return patterns.memo[key]  # type: ignore[no-any-return]
+
+    def _rows(self, patterns: Patterns) -> Rows:
+        return self._model(*self._merged(patterns)[:3], patterns.n_alternatives)
+
+    def n_rows(self, patterns: Patterns) -> int:
+        return len(self._merged(patterns)[2])
+
+    @staticmethod
+    def _log_joint(rows: Rows, mixture: Mixture) -> FloatArray:
+        logs = np.zeros((len(rows.counts), len(mixture.sets)))
+        score_rows(rows, mixture.table(), mixture.extras, np.zeros(0), NOTHING, logs, NOTHING)
+        return logs
+
+    def log_joint(self, mixture: Mixture, patterns: Patterns) -> FloatArray:
+        return self._log_joint(self._rows(patterns), mixture)[self._merged(patterns)[3]]
+
+    def onward(self, mixture: Mixture, patterns: Patterns) -> FloatArray:
+        choices = np.pad(patterns.sequences, [(0, 0), (0, 1)], constant_values=ENDED).copy()
+        blocks = np.broadcast_to(self.base.blocks_of(choices), choices.shape).copy()
+        place = np.arange(len(choices)), patterns.lengths
+        blocks[place], columns = self.base.next_block(mixture, patterns), []
+        for y in range(patterns.n_alternatives):
+            choices[place] = y
+            rows = self._model(blocks, choices, patterns.counts, patterns.n_alternatives)
+            columns.append(np.logaddexp.reduce(self._log_joint(rows, mixture), axis=1))
+        return np.column_stack(columns)
+
+    def _distinctness(self, extras: FloatArray, width: int) -> float:
+        """The log of a factor on the prior that vanishes as two types become one. Laplace's method
+        would charge nothing for the second of them."""
+        if (types := self.explanation.types) == 1:
+            return 0.0
+        factors = extras[TYPES + types :].reshape(types, width)
+        nearest = min(float(np.var(one - two)) for one, two in combinations(factors, 2))
+        return math.log(min(nearest / TYPE_FACTORS, 1.0) + 1e-300)
+
+    def integrate(
+        self,
+        patterns: Patterns,
+        prior: FloatArray,
+        table: FloatArray,
+        extras: FloatArray,
+        closely: bool,
+        floor: float = -math.inf,
+    ) -> float:
+        width, effort = patterns.n_alternatives, CLOSELY if closely else ROUGHLY
+        constant, normals = log_constant(prior, width), self._normals(width)
+        found = find_mode(
+            self._rows(patterns), prior, normals, table, extras, *effort, floor - constant
+        )
+        return sum(found) + constant + self._distinctness(extras, width)
+
+    def maximise(
+        self, patterns: Patterns, prior: FloatArray, starts: Sequence[Mixture]
+    ) -> Mixture | None:
+        rows, normals = self._rows(patterns), self._normals(patterns.n_alternatives)
+        # In softmax coordinates a share needs some prior, however small, to stay off zero.
+        prior, best, highest = np.where(starts[0].free, np.maximum(prior, 1e-3), 0.0), None, -np.inf
+        for start in starts:
+            table, extras = start.table(), start.extras.copy()
+            peak = find_mode(rows, prior, normals, table, extras, *FINALLY, -np.inf)[0]
+            if peak > highest:
+                best, highest = start.with_table(table, extras), peak
+        return best
+
+    def approach(self, start: Mixture, patterns: Patterns, prior: FloatArray) -> Mixture:
+        # The prior speaks of mean shares, which are less extreme than those of neutral taste.
+        asked = prior[:, :-1].reshape(start.shares.shape)
+        own = asked * start.shares / np.maximum(start.reported(patterns).shares, 1e-300)
+        own *= asked.sum(axis=2, keepdims=True) / np.maximum(own.sum(axis=2, keepdims=True), 1e-300)
+        prior = np.column_stack([own.reshape(len(prior), -1), prior[:, -1]])
+        return super().approach(start, patterns, prior)
+
+    def reported(self, mixture: Mixture, patterns: Patterns) -> Mixture:
+        rows = self._rows(patterns)
+        households = rows.counts[:, None] * lasting_errors.evaluate(rows, mixture).posterior
+        bought = lasting_errors.purchases(rows, mixture)
+        table = lasting_errors.tallied(bought, households, mixture)[0]
+        return Mixture.from_table(self.base, mixture.sets, table, rows.width)
+
+    def linearised(self, mixture: Mixture, patterns: Patterns) -> tuple[FloatArray, FloatArray]:
+        squares = sum_by(self._merged(patterns)[3], patterns.squares)
+        normals = self._normals(patterns.n_alternatives)
+        return lasting_errors.expand(self._rows(patterns), squares, mixture, normals)
+
+    def _kinds(self, mixture: Mixture) -> tuple[FloatArray, FloatArray, FloatArray]:
+        none = np.zeros((0, 0), np.int64)
+        model = self._model(none, none, np.zeros(0), mixture.shares.shape[2])
+        return kinds_of(model, mixture.table(), mixture.extras)
+
+    def strengths(self, mixture: Mixture) -> FloatArray:
+        weights, shares, _ = self._kinds(mixture)
+        shares = shares.reshape(len(shares), len(weights), *mixture.shares.shape[1:])
+        # The chances that two fresh purchases differ: of one household, and of two with one set.
+        within = np.einsum("q,kqby->k", weights, shares * (1 - shares))
+        mean = np.einsum("q,kqby->kby", weights, shares)
+        across = mixture.probabilities @ (mean * (1 - mean)).sum(axis=(1, 2))
+        alike = mixture.probabilities @ within / across if across > 1e-12 else 1.0
+        taste, habit = expit(mixture.extras[[TASTE, HABIT]])
+        alike *= 1 - taste * (self.explanation.smooth == "dirichlet")
+        return np.array([(1 - alike) * self.explanation.tastes, habit * self.explanation.habit])
+
+    def spread(self, mixture: Mixture, patterns: Patterns) -> tuple[FloatArray, FloatArray]:
+        rows, normals = self._rows(patterns), self._normals(patterns.n_alternatives)
+        squares = sum_by(self._merged(patterns)[3], patterns.squares)
+        return lasting_errors.spread(rows, squares, mixture, normals)
+
+    def measured(self, mixture: Mixture, patterns: Patterns) -> dict[str, Normal]:
+        normals, found = self._normals(patterns.n_alternatives), {}
+        variances = lasting_errors.variances_of_extras(self._rows(patterns), mixture, normals)
+        for name, e in (
+            (self.explanation.smooth, TASTE),
+            ("habit" * self.explanation.habit, HABIT),
+        ):
+            (mean, variance), precision = normals[:, e], 1 / variances[e] - 1 / normals[1, e]
+            if name and precision > 1e-6:
+                mean += (mixture.extras[e] - mean) * (1 + 1 / (variance * precision))
+                found[name] = Normal(mean, 1 / precision)
+        return found
+
+    def draw(
+        self, mixture: Mixture, lengths: IntArray, sizes: IntArray, rng: np.random.Generator
+    ) -> tuple[IntArray, IntArray, IntArray]:
+        weights, shares, rarity = self._kinds(mixture)
+        width = mixture.shares.shape[2]
+        shares = shares.reshape(-1, *mixture.shares.shape[1:])
+        rarity, habit = rarity.reshape(-1, width), self.strengths(mixture)[HABIT]
+        odds = math.exp(mixture.extras[TASTE]) * (self.explanation.smooth == "dirichlet")
+        balls = drawn = repeated = np.zeros((0, width))
+
+        def chances(t: int, kind: IntArray, last: IntArray, parent: IntArray) -> FloatArray:
+            nonlocal balls, drawn, repeated
+            bought = 1.0 * (last[:, None] == np.arange(width))
+            if t == 0:
+                balls = np.zeros(bought.shape)
+            else:
+                new = drawn[parent] / np.maximum((drawn + repeated)[parent], 1e-300)
+                total = 1 + balls[parent].sum(axis=1, keepdims=True)
+                balls = balls[parent] + bought * total * new * odds / (total + odds * (1 - new))
+            drawn = shares[kind, self.base.block(t, last)] * (1 + balls * rarity[kind])
+            drawn = drawn / drawn.sum(axis=1, keepdims=True) * (1 - habit * (t > 0))
+            repeated = habit * bought
+            return np.asarray(drawn + repeated)
+
+        first = np.outer(mixture.probabilities, weights).ravel()
+        return draw_together(first, chances, lengths, sizes, rng)

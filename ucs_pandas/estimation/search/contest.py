@@ -1,0 +1,165 @@
+"""The search over supports and explanations together.
+
+Tastes and habit stand in for sets, so each explanation has a best support of its own. The leading
+one is climbed in full. Those one step from a close one are then weighed, and chased for as long as
+they might catch up.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+
+from ..model.explanations import Explanation
+from ..model.lasting import explained
+from ..model.problem import Problem
+from ..model.sets import Support
+from ..settings import Settings
+from .evidence import Evidence
+from .local_search import REPORT_DEPTH, SEARCH_DEPTH, Search
+from .moves import neighbours, simplifications
+from .priors import explanation_priors
+
+# In log posterior below the best: how close a view must be to lead to others, and how close a
+# support under one view must be to be integrated over every prior.
+OPENING, FINE_DEPTH = 5.0, 4.0
+CLOSE = 2.0
+# A chase goes on while this many more moves as good as its last would bring it within reach.
+PATIENCE = 2.0
+# How many of a close view's supports are weighed under the views next to it. All four trade time
+# for thoroughness; the tests check the search that they give against enumeration.
+PASSED_ON = 3
+
+
+class Contest(Search):
+    """A search whose views differ in their explanation as well as in their blocks of shares."""
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        super().__init__(problem)
+        self.priors = explanation_priors(self.patterns, settings.tastes, settings.habit)
+        self.bases = [view.way for view in self.views]
+        self.opened: dict[tuple[int, Explanation], Evidence] = {}
+        self.expanded: set[tuple[int, Explanation, Support, bool]] = set()
+        self.views = []
+        # The plainest explanation, and the fullest of those that are quick to weigh.
+        quick = [each for each in self.priors if each.quick]
+        for explanation in dict.fromkeys([quick[0], quick[-1]]):
+            for base in range(len(self.bases)):
+                self._open(base, explanation)
+
+    def _open(self, base: int, explanation: Explanation) -> Evidence:
+        if (base, explanation) not in self.opened:
+            way = explained(self.bases[base], explanation, self.patterns.n_alternatives)
+            self.views.append(Evidence(way, self.patterns))
+            self.opened[base, explanation] = self.views[-1]
+        return self.opened[base, explanation]
+
+    def _key(self, view: Evidence) -> tuple[int, Explanation]:
+        return next(key for key, each in self.opened.items() if each is view)
+
+    def _top(self) -> float:
+        view, best = self._live_views()[0]
+        return self._value(view, best)
+
+    def _value(self, view: Evidence, support: Support) -> float:
+        return view.rough[support].value + self.log_prior(support) + self.odds(view)
+
+    def _best(self, view: Evidence, n: int = 1) -> list[Support]:
+        ranking = self._ranking(view)
+        return sorted(ranking, key=lambda support: -ranking[support])[:n]
+
+    def _next_to(self, view: Evidence) -> Iterator[Evidence]:
+        """The views that differ from this one in one way, and any that other markets favour."""
+        base, own = self._key(view)
+        for other in range(len(self.bases)):
+            if other != base:
+                yield self._open(other, own)
+        odds = self.belief.explanations or self.priors
+        for each in self.priors:
+            favoured = each == max(odds, key=odds.__getitem__)
+            if each != own and each in odds and (favoured or own.borders(each)):
+                yield self._open(base, each)
+
+    def run(self) -> None:
+        climbed: set[Evidence] = set()
+        self._challenge(chase=False)
+        while (leader := self._live_views()[0][0]) not in climbed:
+            climbed.add(leader)
+            if leader.way.explanation.quick and not self.restrictions.known:
+                self._climb(leader)
+            else:
+                self._chase(leader, fully=True)
+            self._challenge(chase=True)
+
+    def _challenge(self, chase: bool) -> None:
+        """Weigh the best supports of the close views under the views next to them."""
+        done: set[tuple[Evidence, Support]] = set()
+        while True:
+            live, top = self._live_views(), self._top()
+            close = [pair for pair in live if self._value(*pair) > top - OPENING]
+            view, best = next((pair for pair in close if pair not in done), (None, ()))
+            if view is None:
+                return
+            done.add((view, best))
+            leads, own = view is live[0][0], view.way.explanation
+            if not leads and not chase:
+                return
+            if not leads and self._value(view, best) > top - SEARCH_DEPTH:
+                self._chase(view, fully=own.quick)
+            for other in list(self._next_to(view)):
+                theirs = other.way.explanation
+                if not chase and not theirs.quick:
+                    continue
+                for support in self._best(view, PASSED_ON if leads and chase else 1):
+                    close_enough = self._value(view, support) > top - OPENING
+                    if close_enough and support not in other.rough:
+                        other.from_mixture(support, view.mode(support), closely=False)
+                if chase and leads and theirs._replace(habit=own.habit) != own:
+                    self._chase(other, fully=theirs.quick and not theirs.tastes)
+
+    def _chase(self, view: Evidence, fully: bool) -> None:
+        """Climb greedily. Unless ``fully``, only by the moves that explain a set away."""
+        while view.rough and not self.restrictions.known:
+            (parent,) = self._best(view)
+            key, before = (*self._key(view), parent, fully), self._value(view, parent)
+            if key in self.expanded:
+                return
+            self.expanded.add(key)
+            if fully:
+                moves = neighbours(parent, self.restrictions, self._missed(view, parent))
+            else:
+                moves = simplifications(parent, self.restrictions)
+            floor = min(before, self._top() - REPORT_DEPTH) - self.odds(view)
+            for support in filter(self._feasible, moves):
+                if support not in view.rough:
+                    view.from_neighbour(support, parent, floor - self.log_prior(support))
+            after = self._value(view, self._best(view)[0])
+            if after + PATIENCE * (after - before) < self._top() - REPORT_DEPTH:
+                return
+
+    def _weigh(self, supports: Iterable[Support]) -> None:
+        top = self._top()
+        live = {view: (best, top - self._value(view, best)) for view, best in self._live_views()}
+        for support in supports:
+            if not any(support in view.rough for view in live):
+                leader = next(iter(live))
+                leader.from_neighbour(support, live[leader][0])
+            values = {v: self._value(v, support) for v in self.views if support in v.rough}
+            source = max(values, key=values.__getitem__)
+            for view, (_, behind) in live.items():
+                # A view is expected to be as far behind here as it is at its own best.
+                if view not in values and behind < max(values[source] - top + REPORT_DEPTH, CLOSE):
+                    view.from_mixture(support, source.mode(support), closely=False)
+                    values[view] = self._value(view, support)
+            source = max(values, key=values.__getitem__)
+            # Far from the top, the priors are taken to change every view as they do the best.
+            change = source.averaged(support, self.belief) - source.rough[support].value
+            self.weighed[support] = {
+                view: (
+                    view.averaged(support, self.belief)
+                    if view is not source and value > top - FINE_DEPTH
+                    else view.rough[support].value + change
+                )
+                - math.log(len(self.bases))
+                for view, value in values.items()
+            }
