@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .arrays import FloatArray
+from .arrays import FloatArray, IntArray
 from .errors import DataError, OptionError
 from .panel.options import whole_number
 
@@ -20,6 +20,7 @@ def simulate(
     *,
     households: int,
     periods: int = 3,
+    tastes: float = 0.0,
     habit: float = 0.0,
     seed: int = 0,
 ) -> pd.DataFrame:
@@ -37,6 +38,8 @@ def simulate(
         How many households to draw.
     periods : int, default 3
         Purchases for each household.
+    tastes : float, default 0
+        The standard deviation of lasting normal shocks to each household's log shares.
     habit : float, default 0
         The chance that a purchase simply repeats the one before, and is not drawn from F.
     seed : int, default 0
@@ -57,6 +60,8 @@ def simulate(
     periods = whole_number(periods, "periods", 1)
     if not (isinstance(habit, Real) and 0 <= habit <= 1):
         raise OptionError(f"habit must be a probability, not {habit!r}.")
+    if not (isinstance(tastes, Real) and 0 <= tastes < np.inf):
+        raise OptionError(f"tastes must be a standard deviation, zero or more, not {tastes!r}.")
     if isinstance(shares, pd.DataFrame) and isinstance(probabilities, pd.Series):
         probabilities = _in_the_order_of(shares.columns, probabilities)
     table = _distributions(shares, "shares", 2)
@@ -74,7 +79,10 @@ def simulate(
     choices = np.empty((households, periods), np.int64)
     for column, own in enumerate(table.T):
         rows = np.flatnonzero(sets == column)
-        choices[rows] = rng.choice(len(own), size=(len(rows), periods), p=own)
+        if tastes:
+            choices[rows] = _with_tastes(own, tastes, len(rows), periods, rng)
+        else:
+            choices[rows] = rng.choice(len(own), size=(len(rows), periods), p=own)
     for t in range(1, periods if habit else 0):
         repeats = rng.random(households) < habit
         choices[repeats, t] = choices[repeats, t - 1]
@@ -85,6 +93,15 @@ def simulate(
             "choice": labels.take(choices.ravel()),
         }
     )
+
+
+def _with_tastes(
+    shares: FloatArray, spread: float, households: int, periods: int, rng: np.random.Generator
+) -> IntArray:
+    members = np.flatnonzero(shares)
+    utility = np.log(shares[members]) + spread * rng.normal(size=(households, len(members)))
+    trips = (utility + rng.gumbel(size=utility.shape) for _ in range(periods))
+    return members[np.column_stack([each.argmax(axis=1) for each in trips])]
 
 
 def _in_the_order_of(sets: pd.Index[Any], probabilities: pd.Series[Any]) -> pd.Series[Any]:

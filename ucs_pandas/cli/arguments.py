@@ -20,7 +20,7 @@ COLUMNS = {
 READING = ("sheet", "encoding", "delimiter", "decimal", "header", "missing", "text")
 FITTING = (
     *("periods", "method", "max_sets", "always", "within", "min_size", "pooling"),
-    *("stationary", "markov", "trim", "solver", "seed", "n_jobs"),
+    *("tastes", "habit", "stationary", "markov", "trim", "solver", "seed", "n_jobs"),
 )
 _EXAMPLES = """examples:
   ucs-pandas                                   the simulated cereal analysis
@@ -34,6 +34,13 @@ Warnings go to standard error. Bad input gives one message and exit status 2."""
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: error: {message}. See {self.prog} --help.\n")
+
+
+def _answer(text: str) -> bool | str:
+    answers: dict[str, bool | str] = {"auto": "auto", "yes": True, "no": False}
+    if text.lower() not in answers:
+        raise argparse.ArgumentTypeError(f"use auto, yes or no, not {text!r}")
+    return answers[text.lower()]
 
 
 def _periods(text: str) -> int | str:
@@ -73,13 +80,16 @@ def build_parser() -> argparse.ArgumentParser:
     add = parser.add_argument_group("the fit").add_argument
     add("--periods", type=_periods, metavar="N", help="purchases to use, or all (default: 3)")
     add("--method", metavar="M", help="evidence (default), two-step, step-1, spectral, exhaustive")
+    answer = {"type": _answer, "metavar": "auto|yes|no"}
+    add("--tastes", **answer, help="households differ in lasting taste (default: auto)")
+    add("--habit", **answer, help="purchases may simply repeat (default: auto)")
     add("--pooling", metavar="P", help="across markets: partial (default), common or none")
     add("--max-sets", type=int, metavar="N", help="the most sets in a market")
     add("--min-size", type=int, metavar="N", help="the fewest members of a set")
     add("--always", nargs="+", action="extend", metavar="LABEL", help="every set holds these")
     add("--within", nargs="+", action="extend", metavar="LABEL", help="every set lies in these")
     add("--stationary", action=argparse.BooleanOptionalAction, help="equal shares in all periods")
-    add("--markov", action="store_true", default=None, help="allow for habit; needs five periods")
+    add("--markov", action="store_true", default=None, help="a Markov chain; needs five periods")
     add("--trim", type=_trim, metavar="X", help="the threshold of the paper's methods, or auto")
     add("--solver", metavar="S", help="cbc (default) or builtin")
     add("--seed", type=int, metavar="N", help="seeds the starting values (default: 0)")
@@ -105,6 +115,8 @@ def in_flags(message: str) -> str:
 
     def flag(match: re.Match[str]) -> str:
         name, value = match[1].replace("_", "-"), (match[2] or "").strip("'")
+        if name in ("tastes", "habit"):
+            value = {"True": "yes", "False": "no"}.get(value, value)
         return (
             f"--no-{name}" if value == "False" else f"--{name} {value * (value != 'True')}".strip()
         )

@@ -17,12 +17,12 @@ if TYPE_CHECKING:
     from ..results.choice_sets import ChoiceSetResults
     from ..results.demand import DemandResults
 
-TABLES = ("sets", "shares", "markets")
+TABLES = ("sets", "shares", "markets", "explanations")
 PLOTS = ("membership", "set_sizes", "composition", "consideration", "shares", "frequencies")
 _OF_ANY_FIT = [*(f"{name}.csv" for name in TABLES), *(f"{name}.png" for name in PLOTS)]
 NAMES = [
     *_OF_ANY_FIT,
-    *("summary.txt", "supports.png", "transitions.csv"),
+    *("summary.txt", "supports.png", "explanations.png", "consideration.csv", "transitions.csv"),
     *("map.png", "betas.png", "elasticities.png", "coefficients.csv", "elasticities.csv"),
 ]
 
@@ -37,10 +37,14 @@ def of_fit(fit: ChoiceSetResults, coordinates: pd.DataFrame | None = None) -> di
     drawn = {name: getattr(plots, name) for name in PLOTS}
     if fit.supports["posterior"].notna().any():
         drawn["supports"] = plots.supports
+    if not fit._fitted.settings.least_squares:
+        drawn["explanations"] = plots.explanations
     if coordinates is not None:
         drawn["map"] = partial(plots.map, coordinates)
     tables = [*TABLES, *["transitions"] * fit._fitted.markov]
-    return {f"{name}.csv": csv_bytes(getattr(fit, name)) for name in tables} | _pictures(drawn)
+    frames = {name: getattr(fit, name) for name in tables}
+    frames["consideration"] = fit.consideration(by_market=True)
+    return {f"{name}.csv": csv_bytes(frame) for name, frame in frames.items()} | _pictures(drawn)
 
 
 def of_demand(demand: DemandResults) -> dict[str, bytes]:

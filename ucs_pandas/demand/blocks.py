@@ -36,8 +36,13 @@ class Market:
     least_squares: bool = False
 
     @cached_property
+    def reported(self) -> Mixture:
+        """With each set's mean shares."""
+        return self.mixture.reported(self.patterns)
+
+    @cached_property
     def covariance(self) -> FloatArray:
-        """Of the free cells of the mixture's table."""
+        """Of the free cells of the reported table."""
         return covariance(self.mixture, self.patterns, self.least_squares)
 
 
@@ -84,7 +89,7 @@ def blocks_of(
     market: Market, spec: Specification, linear: tuple[FloatArray, FloatArray] | None = None
 ) -> Iterator[Block]:
     """A market's sets of two or more. ``linear`` is a step from its shares, and its covariance."""
-    mixture, products = market.mixture, spec.products[market.number]
+    mixture, products = market.reported, spec.products[market.number]
     spread = market.covariance if linear is None else linear[1]
     differenced = np.array([True] * (1 + len(spec.instruments)) + spec.varies)
     free = mixture.free

@@ -44,7 +44,7 @@ def demands(logit: Logit, kind: Any, kinds: tuple[str, ...] = ("mixed", NAIVE)) 
     other = POOLED if fill is None else None
     found = []
     for market in logit.naive_markets if kind == NAIVE else logit.markets:
-        mixture = market.mixture
+        mixture = market.reported
         members = membership_matrix(mixture.sets, len(market.codes))
         sources = [name if name in regressions else other for name in market.names]
         betas = np.array([regressions[name].beta if name else fill for name in sources], float)
@@ -58,7 +58,7 @@ def demands(logit: Logit, kind: Any, kinds: tuple[str, ...] = ("mixed", NAIVE)) 
 def _errors(logit: Logit, demand: Demand, function: Callable[[System], FloatArray]) -> FloatArray:
     """By the delta method, from the βs and from the market's own m and F, taken as independent."""
     market, system, sources = demand
-    table, centre = market.mixture.table(), function(system)
+    table, centre = market.reported.table(), function(system)
     slopes = []
     for cell in zip(*np.nonzero(market.mixture.free), strict=True):
         moved = table.copy()

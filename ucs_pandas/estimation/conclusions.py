@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
+from .inference.averaging import FAINTEST, MOST_RIVALS
 from .inference.standard_errors import standard_errors
 from .model.explanations import PAPER
 from .model.problem import Estimate, Problem, Rival
@@ -19,9 +20,6 @@ from .settings import Settings
 # Random starts with known sets. Past this many purchases in distinct rows each start is dear, and
 # there is little doubt about the maximum, so there are none.
 RESTARTS, MANY_PURCHASES = 8, 200_000
-# Rivals are kept down to this posterior, and up to this number: what is left out would not move
-# the ends of a 95% interval.
-FAINTEST, MOST_RIVALS = 0.002, 30
 
 
 def estimate_of(

@@ -46,10 +46,7 @@ def _alone(problem: Problem, settings: Settings, pooled: bool) -> Estimate | Sea
     patterns = problem.patterns
     if problem.restrictions.known and settings.only_sets:
         mixture = settings.fit_sets(patterns, starts_on_known_sets(problem, settings))
-        estimate = estimate_of(mixture, patterns, settings)
-        limited = mixture.sets != (problem.restrictions.everything,)
-        found = {} if settings.least_squares else {(limited, False, False): 1.0}
-        return replace(estimate, explanations=found)
+        return estimate_of(mixture, patterns, settings)
     if settings.least_squares:
         rng = settings.rng()
         mixture = as_in_the_paper(problem, settings.method, settings.trim, settings.solver, rng)

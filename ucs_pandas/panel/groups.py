@@ -71,6 +71,10 @@ class Keys:
                     f"Rename it before grouping, as in df.rename(columns={{{name!r}: 'market'}})."
                 )
 
+    def beside(self, columns: Iterable[str]) -> list[str]:
+        """Names for columns that a key may have too: they give way, with an underscore."""
+        return [name + "_" * (name in self.names) for name in columns]
+
     def frame(self, markets: IntArray, columns: Mapping[str, Any]) -> pd.DataFrame:
         """A tidy frame: the keys of each row's market, then the given columns."""
         self.refuse_names(columns)

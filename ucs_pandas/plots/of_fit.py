@@ -61,9 +61,15 @@ class ChoiceSetPlots:
         size = None if size is None else whole_number(size, "size", 1)
         return sets.composition(*self._start(ax, market), size, whole_number(top, "top", 1))
 
-    def consideration(self, ax: Axes | None = None, *, market: Hashable | None = None) -> Axes:
-        """How many households consider each alternative: the paper's Figure 3."""
-        return sets.consideration(*self._start(ax, market))
+    def consideration(
+        self, ax: Axes | None = None, *, market: Hashable | None = None, level: float = 0.95
+    ) -> Axes:
+        """How many households consider each alternative, with intervals: the paper's Figure 3."""
+        return sets.consideration(*self._start(ax, market)[:2], level_of(level))
+
+    def explanations(self, ax: Axes | None = None, *, market: Hashable | None = None) -> Axes:
+        """How probable each combination of sets, tastes and habit is."""
+        return sets.explanations(*self._start(ax, market)[:2])
 
     def map(
         self,

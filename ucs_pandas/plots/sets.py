@@ -21,6 +21,7 @@ from .view import View
 Canvas: TypeAlias = Callable[[float, float], Axes]
 Support: TypeAlias = tuple[tuple[Hashable, ...], ...]
 MOST_MARKET_LABELS = 50
+FEATURES = ("sets", "tastes", "habit")
 
 
 def set_sizes(canvas: Canvas, view: View, sets: pd.DataFrame) -> Axes:
@@ -53,13 +54,52 @@ def composition(canvas: Canvas, view: View, sets: pd.DataFrame, size: int | None
     return style.title(ax, f"Sets of size {size}", view.name)
 
 
-def consideration(canvas: Canvas, view: View, sets: pd.DataFrame) -> Axes:
-    considered = sets["probability"].to_numpy() @ _holds(sets, view.labels)
-    labels = list(map(text, view.labels))
+def consideration(canvas: Canvas, view: View, level: float) -> Axes:
+    one = len(view.markets) == 1
+    frame = view.fit.consideration(by_market=one, level=level)
+    rows = view.rows(frame) if one else frame
+    estimate, low, high = rows.iloc[:, -3:].to_numpy(float).T
+    labels = list(map(text, rows["choice"]))
     ax = canvas(6, style.height_for(labels))
-    style.percent_bars(ax, labels, considered.tolist(), "households that consider it")
+    places = np.arange(len(labels))
+    ax.barh(places, estimate, height=0.7, color=COLOURS[4])
+    if bounded := bool(np.isfinite(low).all()):
+        ax.errorbar(
+            estimate, places, xerr=[estimate - low, high - estimate], fmt="none", color="black"
+        )
+    for place, value, end in zip(places.tolist(), estimate, np.fmax(estimate, high), strict=True):
+        ax.text(end + 0.012, place, text(f"{value:.1%}"), va="center", fontsize="small")
+    style.name_rows(ax, labels)
+    ax.set_xlim(0, 1.15 * np.nanmax([estimate, high]))
+    style.percent_axis(ax, "households that consider it")
     ax.set_ylabel("alternative")
-    return style.title(ax, "Consideration", view.name)
+    return style.title(
+        ax, "Consideration" + f", with {level * 100:g}% intervals" * bounded, view.name
+    )
+
+
+def explanations(canvas: Canvas, view: View) -> Axes:
+    rows = view.rows(view.fit.explanations).set_axis([*FEATURES, "posterior"], axis=1)
+    if rows["posterior"].isna().any():
+        raise OptionError("The paper's methods weigh no explanations. Fit with method='evidence'.")
+    rows["posterior"] *= view.weights[rows.index].to_numpy()
+    totals = rows.groupby(list(FEATURES), as_index=False)["posterior"].sum()
+    totals = totals.sort_values("posterior", ascending=False, kind="stable")
+    labels = []
+    for there in totals[list(FEATURES)].to_numpy():
+        *first, last = [name for name, each in zip(FEATURES, there, strict=True) if each] or [""]
+        labels.append(
+            f"{', '.join(first)} and {last}"
+            if first
+            else f"{last} alone"
+            if last
+            else "none of them"
+        )
+    ax = canvas(6, style.height_for(labels))
+    among = "mean " * (len(view.markets) > 1) + "posterior probability"
+    style.percent_bars(ax, labels, totals["posterior"].tolist(), among)
+    ax.set_ylabel("explanation")
+    return style.title(ax, "Sets, tastes or habit", view.name)
 
 
 def _holds(sets: pd.DataFrame, labels: list[Hashable]) -> np.ndarray:

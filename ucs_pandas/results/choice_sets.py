@@ -13,10 +13,10 @@ from ..errors import warn
 from ..panel.groups import Source
 from ..panel.options import level_of, whole_number
 from ..parallel import Progress, Runner
-from ..tables import bootstrap, coverage
+from ..tables import bootstrap, coverage, intervals
 from ..tables.aggregates import aggregate
 from ..tables.fitted import Fitted
-from ..tables.membership import membership
+from ..tables.membership import membership, next_purchase
 from ..tables.report import Summary
 from ..tables.summary import summarise
 from . import saving
@@ -65,7 +65,8 @@ class ChoiceSetResults:
 
     @property
     def shares(self) -> pd.DataFrame:
-        """``choice_set``, ``period``, ``choice``, ``share`` (F) and ``std_error``; members only."""
+        """``choice_set``, ``period``, ``choice``, ``share`` (F) and ``std_error``; members only.
+        A share is the mean over all households with the set, whatever their tastes."""
         return self._frame("shares")
 
     @property
@@ -82,8 +83,20 @@ class ChoiceSetResults:
     @property
     def markets(self) -> pd.DataFrame:
         """``households``, ``n_sets``, ``loglik``, ``confidence`` (how probable it is that every
-        set is right), ``g2``, ``solver`` and ``status`` ("ok", or why there is no estimate)."""
+        set is right), ``g2``, ``solver``, ``status`` ("ok", or why there is no estimate), ``taste``,
+        ``habit``, ``taste_std_error`` and ``habit_std_error``.
+
+        ``taste`` is the share of the variation in choices within a set that lies between its
+        households. ``habit`` is the chance that a purchase simply repeats the one before. Both are
+        averaged over the rival supports and explanations.
+        """
         return self._frame("markets")
+
+    @property
+    def explanations(self) -> pd.DataFrame:
+        """The ``posterior`` probability that there are ``sets`` (some households lack an
+        alternative), ``tastes`` and ``habit``, for each combination that the options allow."""
+        return self._frame("explanations")
 
     @property
     def supports(self) -> pd.DataFrame:
@@ -103,13 +116,13 @@ class ChoiceSetResults:
     @property
     def plot(self) -> ChoiceSetPlots:
         """The plots: ``membership``, ``set_sizes``, ``composition``, ``consideration``, ``map``,
-        ``supports``, ``shares`` and ``frequencies``."""
+        ``supports``, ``explanations``, ``shares`` and ``frequencies``."""
         from ..plots.of_fit import ChoiceSetPlots
 
         return ChoiceSetPlots(self, self._fitted.panel.keys, self._fitted.dependent)
 
     def summary(self) -> Summary:
-        """The main estimates, with notes on whatever should make you doubt them.
+        """A verdict on sets, tastes and habit, the main estimates, and notes on whatever should make you doubt them.
 
         Print it, show it in a notebook, or call its ``as_text``, ``as_html`` or ``as_latex``.
         """
@@ -200,12 +213,46 @@ class ChoiceSetResults:
         """
         return membership(self._fitted, data)
 
-    def consideration(self, *, by_market: bool = False) -> pd.DataFrame:
-        """The ``probability`` that a household's set holds each ``choice``.
+    def next_purchase(self, data: Source | None = None) -> pd.DataFrame:
+        """What each household buys next, averaged over the rival supports and explanations.
 
-        Markets are weighted by their households, unless ``by_market`` keeps them apart.
+        It is the purchase after those that were used, at the last period's shares.
+
+        Parameters
+        ----------
+        data : DataFrame or groups, optional
+            Other households, with the columns of the fit's data. By default, the fit's own.
+
+        Returns
+        -------
+        DataFrame
+            ``household``, ``choice`` and ``probability``.
+
+        Examples
+        --------
+        >>> fit = ucs.datasets.cracker().choicesets.fit()
+        >>> fit.next_purchase().groupby("household")["probability"].sum().round(9).unique().tolist()
+        [1.0]
         """
-        return aggregate(self._fitted, "choice", by_market)
+        return next_purchase(self._fitted, data)
+
+    def consideration(self, *, by_market: bool = False, level: float = 0.95) -> pd.DataFrame:
+        """The probability that a household's set holds each alternative, under the chosen sets.
+
+        Parameters
+        ----------
+        by_market : bool, default False
+            Keep the markets apart. By default they are weighted by their households.
+        level : float, default 0.95
+            The coverage of the intervals, which allow for sampling and for doubt about the sets
+            and the explanation. With the paper's methods they allow for sampling only.
+
+        Returns
+        -------
+        DataFrame
+            ``choice``, ``probability``, ``conf_low`` and ``conf_high``.
+        """
+        return intervals.consideration(self._fitted, by_market, level_of(level))
 
     def size_distribution(self, *, by_market: bool = False) -> pd.DataFrame:
         """The ``probability`` that a household's set has ``n_members`` members.

@@ -20,7 +20,8 @@ import pandas as pd
 
 from ..errors import DataError
 from ..estimation.model.blocks import FREE, MARKOV, STATIONARY
-from ..estimation.model.problem import Estimate, Failure
+from ..estimation.model.lasting import restored
+from ..estimation.model.problem import Estimate, Failure, Rival
 from ..estimation.model.sets import mask_of, members_of
 from ..estimation.model.way import Mixture, Way
 from ..estimation.paper.subset_step import Solver
@@ -34,9 +35,9 @@ from ..panel.sample import Step
 from ..tables.fitted import Fitted
 from .values import decode, encode
 
-FORMAT, VERSION = "ucs-pandas", 1
+FORMAT, VERSION = "ucs-pandas", 2
 DOCUMENT = "fit.json"
-SETTINGS = ("method", "pooling", "trim", "seed")
+SETTINGS = ("method", "pooling", "trim", "seed", "tastes", "habit")
 TIMINGS = {"free": FREE, "steady": STATIONARY, "markov": MARKOV}
 
 
@@ -60,7 +61,7 @@ def save(fitted: Fitted, path: str | os.PathLike[str]) -> None:
         "columns": {role: encode(name) for role, name in histories.layout.columns.items()},
         "periods": layout.periods,
         "merge_labels": layout.merge_labels,
-        "timing": next(name for name, way in TIMINGS.items() if way is settings.way),
+        "timing": _timing(settings.way),
         "covariates": list(map(encode, layout.covariates)),
         "excluded": list(map(encode, layout.excluded)),
         "key_names": list(map(encode, histories.keys.names)),
@@ -97,6 +98,10 @@ def save(fitted: Fitted, path: str | os.PathLike[str]) -> None:
         scratch.unlink(missing_ok=True)
 
 
+def _timing(way: Way) -> str:
+    return next(name for name, each in TIMINGS.items() if each.name == way.name)
+
+
 def _numbers(array: Any) -> Any:
     """Nested lists, with null for NaN."""
     return np.where(np.isnan(array), np.array(None), array).tolist()
@@ -114,6 +119,17 @@ def _written(outcome: Estimate | Failure, market: Market) -> dict[str, Any]:
     def labels(mask: int) -> list[int]:
         return sorted(market.alternatives[members_of(mask)].tolist())
 
+    def written(rival: Rival) -> dict[str, Any]:
+        mixture = rival.mixture
+        return {
+            "posterior": rival.posterior,
+            "timing": _timing(mixture.way),
+            "sets": list(map(labels, mixture.sets)),
+            "probabilities": _numbers(mixture.probabilities),
+            "shares": _numbers(_reordered(mixture.shares, by_label, mixture.way)),
+            "behaviour": mixture.way.described(mixture, by_label),
+        }
+
     by_label, way = np.argsort(market.alternatives), outcome.mixture.way
     return {
         "status": "ok",
@@ -121,35 +137,48 @@ def _written(outcome: Estimate | Failure, market: Market) -> dict[str, Any]:
         "sets": list(map(labels, outcome.mixture.sets)),
         "probabilities": _numbers(outcome.mixture.probabilities),
         "probability_errors": _numbers(outcome.probability_errors),
-        "shares": _numbers(_reordered(outcome.mixture.shares, by_label, way)),
+        "shares": _numbers(_reordered(outcome.shares, by_label, way)),
         "share_errors": _numbers(_reordered(outcome.share_errors, by_label, way)),
         "supports": [list(map(labels, support)) for support in outcome.posterior],
         "posterior": _numbers(list(outcome.posterior.values())),
+        "rivals": list(map(written, outcome.rivals)),
+        "explanations": [[*key, posterior] for key, posterior in outcome.explanations.items()],
+        "unpooled": _numbers(outcome.unpooled),
     }
 
 
 def _read(entry: dict[str, Any], market: Market, way: Way) -> Estimate | Failure:
     if entry["status"] != "ok":
         return Failure(entry["status"], DataError)
+    own = np.argsort(np.argsort(market.alternatives))
 
     def masks(sets: list[list[int]]) -> tuple[int, ...]:
         return tuple(mask_of(market.local(np.array(labels))) for labels in sets)
 
-    def numbers(name: str) -> Any:
-        return np.array(entry[name], dtype=float)
+    def numbers(values: Any) -> Any:
+        return np.array(values, dtype=float)
 
-    own = np.argsort(np.argsort(market.alternatives))
-    shares, share_errors = (
-        _reordered(numbers(name), own, way) for name in ("shares", "share_errors")
-    )
+    def mixture(part: dict[str, Any], way: Way) -> Mixture:
+        shares = _reordered(numbers(part["shares"]), own, way)
+        return Mixture(way, masks(part["sets"]), numbers(part["probabilities"]), shares)
+
+    def rival(part: dict[str, Any]) -> Rival:
+        base = TIMINGS[part["timing"]]
+        return Rival(part["posterior"], restored(mixture(part, base), base, part["behaviour"], own))
+
+    # Format 1 has no rivals, explanations or unpooled posterior, and only the paper's model.
+    reported, rivals = mixture(entry, way), tuple(map(rival, entry.get("rivals", ())))
     supports = (tuple(sorted(masks(support))) for support in entry["supports"])
     return Estimate(
-        Mixture(way, masks(entry["sets"]), numbers("probabilities"), shares),
-        shares,
-        numbers("probability_errors"),
-        share_errors,
-        dict(zip(supports, numbers("posterior").tolist(), strict=True)),
+        rivals[0].mixture if rivals else reported,
+        reported.shares,
+        numbers(entry["probability_errors"]),
+        _reordered(numbers(entry["share_errors"]), own, way),
+        dict(zip(supports, numbers(entry["posterior"]).tolist(), strict=True)),
         entry["solver"],
+        rivals,
+        {(sets, tastes, habit): p for sets, tastes, habit, p in entry.get("explanations", ())},
+        float(numbers(entry.get("unpooled"))),
     )
 
 

@@ -74,7 +74,8 @@ class Resampler:
 
 
 def _draws(resampler: Resampler, seeds: list[tuple[int, int]]) -> list[list[Mixture | None]]:
-    return [resampler.draw(np.random.default_rng(seed))[1] for seed in seeds]
+    draws = (zip(*resampler.draw(np.random.default_rng(seed)), strict=True) for seed in seeds)
+    return [[mixture and mixture.reported(sample) for sample, mixture in each] for each in draws]
 
 
 def batches(n: int, seed: int) -> list[list[tuple[int, int]]]:

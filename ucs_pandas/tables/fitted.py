@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import OptionError
-from ..estimation.model.problem import Estimate, Failure, Problem
+from ..estimation.inference import averaging
+from ..estimation.model.problem import Estimate, Failure, Problem, Rival
 from ..estimation.model.sets import members_of
 from ..estimation.paper.subset_step import NO_SOLVER
 from ..estimation.settings import Settings
@@ -27,6 +28,8 @@ NAIVE, POOLED = "naive", "pooled"
 SETS = ("choice_set", "members", "n_members", "probability", "std_error", "inclusion")
 SHARES = ("choice_set", "period", "choice", "share", "std_error")
 MARKETS = ("households", "n_sets", "loglik", "confidence", "g2", "solver", "status")
+STRENGTHS = ("taste", "habit", "taste_std_error", "habit_std_error")
+EXPLANATIONS = ("sets", "tastes", "habit", "posterior")
 SUPPORTS = ("position", "support", "posterior")
 TIDY = ("parameter", "choice_set", "period", "choice", "estimate", "std_error")
 TRANSITIONS = ("choice_set", "previous", "choice", "share", "std_error")
@@ -59,6 +62,45 @@ class Fitted:
         """Those of the estimated markets."""
         posed = pose_problems(self.panel, self.stated, self.settings.way)
         return {j: each for j in self.estimates if isinstance(each := posed[j], Problem)}
+
+    @cached_property
+    def rivals(self) -> dict[int, list[Rival]]:
+        return {
+            j: averaging.rivals_of(estimate, self.problems[j], self.settings)
+            for j, estimate in self.estimates.items()
+        }
+
+    @cached_property
+    def strengths(self) -> dict[int, averaging.Normals]:
+        return {
+            j: averaging.strengths(
+                [Rival(1.0, estimate.mixture)] if self.settings.only_sets else self.rivals[j],
+                self.problems[j].patterns,
+            )
+            for j, estimate in self.estimates.items()
+        }
+
+    @cached_property
+    def considered(self) -> dict[int, averaging.Normals]:
+        found = {}
+        for j, estimate in self.estimates.items():
+            own = self.rivals[j], self.problems[j].patterns, self.settings.least_squares
+            found[j] = averaging.consideration(*own)
+            if np.isnan(estimate.probability_errors).any():
+                found[j] = found[j]._replace(errors=found[j].errors * np.nan)
+        return found
+
+    @cached_property
+    def explained(self) -> dict[int, dict[tuple[bool, bool, bool], float]]:
+        """Each market's posterior of whether there are sets, tastes and habit."""
+        found = {}
+        for j, estimate in self.estimates.items():
+            found[j] = own = dict(estimate.explanations)
+            for support, posterior in ({} if own else estimate.posterior).items():
+                key = support != (self.problems[j].restrictions.everything,), False, False
+                given = np.isnan(posterior) and not self.settings.least_squares
+                own[key] = own.get(key, 0.0) + (1.0 if given else posterior)
+        return found
 
     @property
     def markov(self) -> bool:
@@ -187,9 +229,30 @@ class Fitted:
                     outcome.solver,
                     "ok",
                 )
-            rows.append((j, patterns.households, *figures))
-        frame = self.panel.keys.records(MARKETS, rows)
+            own = self.strengths.get(j)
+            strengths = (*own.mean, *own.error) if own else [np.nan] * len(STRENGTHS)
+            rows.append((j, patterns.households, *figures, *strengths))
+        frame = self.panel.keys.records([*MARKETS, *self.panel.keys.beside(STRENGTHS)], rows)
         return frame.assign(households=whole_if_possible(frame["households"].to_numpy()))
+
+    def explanations(self) -> pd.DataFrame:
+        def allowed(option: bool | None) -> list[bool]:
+            return [False, True] if option is None else [option]
+
+        def rows() -> Iterator[tuple[Any, ...]]:
+            for j, own in self.explained.items():
+                weighed = self.stated[j].sets is None and not self.settings.least_squares
+                options = (
+                    None if weighed else next(iter(own))[0],
+                    self.settings.tastes,
+                    self.settings.habit,
+                )
+                found = [
+                    (key, min(own.get(key, 0.0), 1.0)) for key in product(*map(allowed, options))
+                ]
+                yield from ((j, *key, p) for key, p in sorted(found, key=lambda pair: -pair[1]))
+
+        return self.panel.keys.records(self.panel.keys.beside(EXPLANATIONS), rows())
 
     def supports(self) -> pd.DataFrame:
         def labelled(j: int, support: tuple[int, ...]) -> tuple[tuple[Hashable, ...], ...]:

@@ -1,15 +1,18 @@
-"""Each household's posterior probability of each set."""
+"""Each household's posterior probability of each set, and of each next purchase."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.special import softmax
 
-from ..arrays import BoolArray, FloatArray, IntArray
+from ..arrays import BoolArray, FloatArray, IntArray, distinct_rows
 from ..errors import DataError, listing, warn
+from ..estimation.inference import averaging
 from ..estimation.model.sequences import ENDED, Patterns
 from ..panel.groups import Source, gather
 from ..panel.histories import Histories, read_histories, split_by_market
@@ -45,23 +48,54 @@ def _id_ranks(ids: pd.Index[Any]) -> IntArray:
     return np.asarray(np.argsort(order)[codes])
 
 
-def _posterior(fitted: Fitted, market: int, sequences: IntArray, made: BoolArray) -> FloatArray:
-    """NaN for a household that no set explains. ``made`` says which purchases there are."""
+def _as_patterns(fitted: Fitted, market: int, sequences: IntArray, made: BoolArray) -> Patterns:
+    """``made`` says which purchases there are. One that the market does not sell is its first."""
     own = fitted.panel.markets[market].patterns
     if fitted.settings.way.by_period and made[:, own.n_periods :].any():
         raise DataError(
             f"The fit has shares for {own.n_periods} purchases in "
             f"{fitted.panel.keys.describe(market)}, and a household has more. Drop its later ones."
         )
-    foreign, mixture = (made & (sequences < 0)).any(axis=1), fitted.estimates[market].mixture
     sequences = np.where(made, np.maximum(sequences, 0), ENDED)[:, made.any(axis=0)]
-    logs = mixture.way.log_joint(mixture, Patterns.once_each(sequences, own.n_alternatives))
-    explained = np.reshape(np.isfinite(logs).any(axis=1) & ~foreign, (-1, 1))
-    return np.where(explained, softmax(np.where(explained, logs, 0.0), axis=1), np.nan)
+    return Patterns.once_each(sequences, own.n_alternatives)
 
 
 def membership(fitted: Fitted, data: Source | None) -> pd.DataFrame:
     """Bayes' rule on the purchases of the fit's own households, or of those in ``data``."""
+
+    def posterior(market: int, patterns: Patterns) -> tuple[NDArray[Any], FloatArray]:
+        mixture, order = fitted.estimates[market].mixture, fitted.set_order(market)
+        logs = mixture.way.log_joint(mixture, patterns)[:, order]
+        explained = np.isfinite(logs).any(axis=1).reshape(-1, 1)
+        values = np.where(explained, softmax(np.where(explained, logs, 0.0), axis=1), np.nan)
+        return np.array(fitted.names(market), dtype=object)[order], values
+
+    markets, ids, names, values = _by_household(fitted, data, posterior, "posterior")
+    columns = {"household": ids, "choice_set": names, "posterior": values}
+    return fitted.panel.keys.frame(markets, columns)
+
+
+def next_purchase(fitted: Fitted, data: Source | None) -> pd.DataFrame:
+    """The same households' chances of buying each alternative next."""
+
+    def chances(market: int, patterns: Patterns) -> tuple[NDArray[Any], FloatArray]:
+        codes = fitted.panel.markets[market].alternatives
+        values = averaging.next_purchase(fitted.rivals[market], patterns)
+        return np.sort(codes), values[:, np.argsort(codes)]
+
+    markets, ids, codes, values = _by_household(fitted, data, chances, "probability")
+    columns = {"household": ids, "choice": fitted.panel.label_column(codes), "probability": values}
+    return fitted.panel.keys.frame(markets, columns)
+
+
+def _by_household(
+    fitted: Fitted,
+    data: Source | None,
+    function: Callable[[int, Patterns], tuple[NDArray[Any], FloatArray]],
+    name: str,
+) -> tuple[IntArray, pd.Index[Any], NDArray[Any], FloatArray]:
+    """The market, id, label and value of each row of a frame. ``function`` gives a market's
+    labels, and the values of its distinct sequences: NaN for one that no set explains."""
     panel = fitted.panel
     histories = panel.histories if data is None else _read_like_the_fit(fitted, data)
     fold = histories.layout.fold
@@ -78,16 +112,13 @@ def membership(fitted: Fitted, data: Source | None) -> pd.DataFrame:
             skipped.append(histories.keys.describe(own))
             continue
         rows = rows[np.argsort(rank[rows])]
-        order = fitted.set_order(market)
-        sequences = panel.markets[market].local(codes[histories.choices[rows]])
-        posterior = _posterior(fitted, market, sequences, histories.choices[rows] != ENDED)[
-            :, order
-        ]
-        impossible += histories.ids.take(rows[np.isnan(posterior[:, 0])]).tolist()
-        names = np.tile(np.array(fitted.names(market), dtype=object)[order], len(rows))
-        pieces.append(
-            (np.full(posterior.size, market), rows.repeat(len(order)), names, posterior.ravel())
-        )
+        choices, row = distinct_rows(histories.choices[rows])
+        sequences, made = panel.markets[market].local(codes[choices]), choices != ENDED
+        labels, values = function(market, _as_patterns(fitted, market, sequences, made))
+        values = np.where((made & (sequences < 0)).any(axis=1)[:, None], np.nan, values)[row]
+        impossible += histories.ids.take(rows[np.isnan(values[:, 0])]).tolist()
+        who, what = rows.repeat(len(labels)), np.tile(labels, len(rows))
+        pieces.append((np.full(values.size, market), who, what, values.ravel()))
     if not pieces:
         raise DataError(
             f"The fit has no estimates for {listing(skipped, 5, '; ')}. "
@@ -98,8 +129,7 @@ def membership(fitted: Fitted, data: Source | None) -> pd.DataFrame:
     if impossible:
         warn(
             f"No estimated set can explain the purchases of {len(impossible):,} households "
-            f"({listing(impossible, 5)}), so their posterior is NaN."
+            f"({listing(impossible, 5)}), so their {name} is NaN."
         )
-    markets, rows, names, posterior = map(np.concatenate, zip(*pieces, strict=True))
-    columns = {"household": histories.ids.take(rows), "choice_set": names, "posterior": posterior}
-    return panel.keys.frame(markets, columns)
+    markets, rows, labels, values = map(np.concatenate, zip(*pieces, strict=True))
+    return markets, histories.ids.take(rows), labels, values

@@ -8,8 +8,11 @@ import numpy as np
 
 from ..errors import listing
 from ..estimation.inference.goodness_of_fit import quick_p_value
+from ..estimation.markets import estimate_markets
 from ..estimation.model.problem import Failure
 from ..estimation.model.sequences import ENDED, Patterns
+from ..estimation.settings import Settings
+from ..parallel import Runner
 from .coverage import coverage
 from .fitted import Fitted
 
@@ -17,6 +20,12 @@ from .fitted import Fitted
 LOW_CONFIDENCE = 0.7
 # The chance of calling a correct model's fit poor, in all markets together.
 FALSE_ALARMS = 0.01
+# Pooling that adds this much to the mean confidence gets a note. Every simulated world in which it
+# misled was above this.
+BORROWED = 0.4
+# The paper's model is checked against tastes and habit in this many of the largest markets, with
+# up to this many alternatives, which keeps a summary to a few seconds.
+CHECKED, CHECKED_ALTERNATIVES = 5, 10
 
 
 def _looks_sorted(patterns: Patterns) -> bool:
@@ -29,6 +38,22 @@ def _looks_sorted(patterns: Patterns) -> bool:
     return bool(switches.sum() >= 30 and not np.any(switches * switches.T))
 
 
+def _beyond_the_paper(fitted: Fitted) -> list[int]:
+    """Markets in which tastes or habit explain the purchases far better than sets alone."""
+    problems = {
+        j: p for j, p in fitted.problems.items() if len(p.alternatives) <= CHECKED_ALTERNATIVES
+    }
+    largest = sorted(problems, key=lambda j: -problems[j].patterns.households)[:CHECKED]
+    settings = Settings(fitted.settings.way, tastes=None, habit=None)
+    outcomes = estimate_markets([problems[j] for j in largest], settings, Runner())
+    return sorted(
+        j
+        for j, each in zip(largest, outcomes, strict=True)
+        if not isinstance(each, Failure)
+        and sum(p for key, p in each.explanations.items() if not any(key[1:])) < FALSE_ALARMS
+    )
+
+
 def notes(fitted: Fitted) -> Iterator[str]:
     """Each note that applies."""
     yield from doubts(fitted)
@@ -37,8 +62,14 @@ def notes(fitted: Fitted) -> Iterator[str]:
     selected = (each for j, each in fitted.estimates.items() if fitted.stated[j].sets is None)
     if any(len(each.mixture.sets) > 1 for each in selected):
         yield (
-            "Standard errors take the sets as given. A household that strongly prefers one "
-            "alternative looks like one that considers no other."
+            "Standard errors take the sets as given; the intervals of consideration() do not. "
+            if not fitted.settings.least_squares
+            else "Standard errors take the sets as given. "
+        ) + (
+            "A household that strongly prefers one alternative looks like one that considers no other."
+            if fitted.settings.tastes is False
+            else "Sets are told from tastes by assuming that tastes vary smoothly or in a few "
+            "types, while a set rules an alternative out."
         )
 
 
@@ -96,8 +127,12 @@ def doubts(fitted: Fitted) -> Iterator[str]:
     if poor:
         yield (
             f"The fit is poor{where(poor)}: the sets do not reproduce the observed purchases. "
-            "Differences in taste and habit do this, and the model takes them for small sets. "
-            "Check with goodness_of_fit() and habit_test(), relax any restrictions, or group by "
+            + (
+                "Differences in taste and habit do this, and the paper's model takes them for small sets. "
+                if fitted.settings.tastes is False
+                else "Households differ or repeat themselves in ways that the model lacks, and it may take those for sets. "
+            )
+            + "Check with goodness_of_fit() and habit_test(), relax any restrictions, or group by "
             "household traits."
         )
 
@@ -119,8 +154,26 @@ def doubts(fitted: Fitted) -> Iterator[str]:
             "set's inclusion, use bootstrap(reselect=True), or add households or restrictions."
         )
 
+    pooled = [each for each in selected.values() if not np.isnan(each.unpooled)]
+    own, together = np.mean([(e.unpooled, e.confidence) for e in pooled] or [(0, 0)], axis=0)
+    if together - own > BORROWED:
+        yield (
+            f"The sets rest on pooling: their mean confidence is {together:.2f}, and on their own "
+            f"the markets give them {own:.2f}. Small markets that are much alike can all err the "
+            "same way, and confidence is then too high. Compare with pooling='none', and with "
+            "one fit of all households together."
+        )
+
     if blurred := [j for j, e in estimates.items() if not rules[j].identifies(e.mixture.sets)]:
         yield (
             f"The sets are not identified{where(blurred)}: other probabilities and shares fit "
             "equally well. Use the default method, which picks identified sets only."
+        )
+
+    if fitted.settings.least_squares and (rejected := _beyond_the_paper(fitted)):
+        yield (
+            f"The data reject the paper's model{where(rejected)}"
+            + f", of the {CHECKED} largest that were checked" * (len(estimates) > CHECKED)
+            + ": households differ in taste or repeat themselves, and this method takes that for "
+            "sets. Do not report them. Use the default method."
         )

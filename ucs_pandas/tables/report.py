@@ -62,10 +62,13 @@ class Summary:
     _lines: Sequence[str]
     _tables: Sequence[Table]
     _notes: Sequence[str]
+    _verdict: str = ""
 
     def as_text(self) -> str:
         """The summary as plain text."""
-        parts = ["\n".join([self._title, "=" * len(self._title), *map(visible, self._lines)])]
+        opening = [*textwrap.wrap(visible(self._verdict), WIDTH), ""] if self._verdict else []
+        lines = [self._title, "=" * len(self._title), *opening, *map(visible, self._lines)]
+        parts = ["\n".join(lines)]
         for table in self._tables:
             cells = table.cells(visible)
             widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
@@ -95,6 +98,8 @@ class Summary:
         # Without these classes a notebook would typeset labels with dollar signs as mathematics.
         parts = ['<div class="tex2jax_ignore mathjax_ignore">']
         lines = "<br>".join(map(escape, self._lines))
+        if self._verdict:
+            lines = f"{escape(self._verdict)}</p><p>{lines}"
         parts.append(f"<p><strong>{escape(self._title)}</strong><br>{lines}</p>")
         for table in self._tables:
             parts.append(f"<p><strong>{escape(table.title)}</strong></p>")
@@ -117,7 +122,7 @@ class Summary:
         """The summary as LaTeX, which needs no package."""
 
         heading = rf"\noindent\textbf{{{latex(self._title)}}}"
-        parts = ["\\\\\n".join([heading, *map(latex, self._lines)])]
+        parts = ["\\\\\n".join([heading, *map(latex, filter(None, [self._verdict, *self._lines]))])]
         for table in self._tables:
             header, *rows = (" & ".join(row) + r" \\" for row in table.cells(latex))
             columns = "l" * table.n_labels + "r" * (len(table.header) - table.n_labels)

@@ -10,8 +10,10 @@ from ..errors import listing
 from ..estimation.paper.subset_step import NO_SOLVER
 from .aggregates import aggregate
 from .fitted import Fitted
+from .intervals import consideration
 from .notes import notes
 from .report import Summary, Table, number
+from .verdict import verdict
 
 # What fits on a page.
 MOST_SETS, MOST_MARKETS, MOST_COLUMNS = 12, 40, 8
@@ -21,7 +23,7 @@ def summarise(fitted: Fitted) -> Summary:
     several = len(fitted.outcomes) > 1
     tables = [_popular_sets(fitted)] if several else [_sets(fitted), _shares(fitted)]
     tables += [_alternatives(fitted), _markets(fitted)]
-    return Summary("Choice sets", _heading(fitted), tables, list(notes(fitted)))
+    return Summary("Choice sets", _heading(fitted), tables, list(notes(fitted)), verdict(fitted))
 
 
 def _heading(fitted: Fitted) -> list[str]:
@@ -61,10 +63,10 @@ def _sets(fitted: Fitted) -> Table:
 def _shares(fitted: Fitted) -> Table:
     title = "Shares within each set, averaged over the purchases"
     mixture, order, names = fitted.estimates[0].mixture, fitted.set_order(0), fitted.names(0)
-    mean = mixture.shares.mean(axis=1)
+    mean = fitted.estimates[0].shares.mean(axis=1)
     if fitted.markov:
         title = "Chance of buying an alternative again, within each set"
-        mean = np.diagonal(mixture.shares[:, 1:], axis1=1, axis2=2)
+        mean = np.diagonal(fitted.estimates[0].shares[:, 1:], axis1=1, axis2=2)
     if mean.shape[1] > MOST_COLUMNS:
         rows = [
             [names[k] * (place == 0), str(fitted.label(0, y)), number(mean[k, y])]
@@ -96,15 +98,24 @@ def _alternatives(fitted: Fitted) -> Table:
         shares = market.patterns.overall_shares
         bought[market.alternatives] += market.patterns.households * shares
     share = dict(zip(fitted.panel.labels, bought / bought.sum(), strict=True))
-    considered = aggregate(fitted, "choice", by_market=False)
-    pairs = zip(considered["choice"], considered["probability"], strict=True)
-    rows = [[str(label), number(p), number(share[label])] for label, p in pairs]
-    return Table("Alternatives", ["alternative", "considered by", "share of purchases"], rows)
+    rows = [
+        [
+            str(label),
+            number(p),
+            "-" if np.isnan(low) else f"{low:.3f} to {high:.3f}",
+            number(share[label]),
+        ]
+        for label, p, low, high in consideration(fitted, False, 0.95).itertuples(index=False)
+    ]
+    header = ["alternative", "considered by", "95% interval", "share of purchases"]
+    return Table("Alternatives", header, rows)
 
 
 def _markets(fitted: Fitted) -> Table:
     keys, frame = fitted.panel.keys, fitted.markets()
     digits = {"households": 0, "n_sets": 0, "confidence": 2, "loglik": 1, "g2": 1}
+    strengths = [] if fitted.settings.only_sets else ["taste", "habit"]
+    digits |= dict.fromkeys(keys.beside(strengths), 2)
     rows = [
         [*map(str, key), *map(number, figures, digits.values())]
         for key, figures in zip(
@@ -116,4 +127,6 @@ def _markets(fitted: Fitted) -> Table:
         title += f": the first {MOST_MARKETS} of {len(keys):,}"
     weighted = fitted.panel.histories.weight is not None
     header = ["effective " * weighted + "households", "sets", "confidence", "log likelihood", "G2"]
-    return Table(title, [*map(str, keys.names), *header], rows, n_labels=len(keys.names))
+    return Table(
+        title, [*map(str, keys.names), *header, *strengths], rows, n_labels=len(keys.names)
+    )

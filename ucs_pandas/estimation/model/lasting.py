@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
@@ -35,6 +36,20 @@ def explained(base: Blocks, explanation: Explanation, width: int) -> Way:
         return base
     nodes = normal_nodes(width) if explanation.smooth == "normal" else NOTHING
     return Lasting(base, explanation, STRENGTHS[explanation.smooth], STRENGTHS["habit"], nodes)
+
+
+def restored(mixture: Mixture, base: Blocks, described: dict[str, Any], order: IntArray) -> Mixture:
+    """A mixture with the way and the extras that were described, in a new order of alternatives."""
+    if not described:
+        return mixture
+    explanation = Explanation(*(described[name] for name in Explanation._fields))
+    nodes, factors = (
+        np.reshape(described[name], (-1, len(order))) for name in ("nodes", "factors")
+    )
+    priors = (Normal(*each) for each in described["priors"])
+    way = Lasting(base, explanation, next(priors), next(priors), nodes.take(order, axis=1))
+    extras = np.hstack([described["strengths"], described["weights"], factors[:, order].ravel()])
+    return replace(mixture, way=way, extras=extras)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,9 +82,23 @@ class Lasting(Way):
             return self
         return replace(self, taste_prior=taste, habit_prior=habit)
 
+    def described(self, mixture: Mixture, order: IntArray) -> dict[str, Any]:
+        strengths, weights, factors = np.split(mixture.extras, [TYPES, TYPES + self._n_weights])
+        return self.explanation._asdict() | {
+            "priors": [self.taste_prior, self.habit_prior],
+            "nodes": self.nodes.reshape(-1, len(order))[:, order].tolist(),
+            "strengths": strengths.tolist(),
+            "weights": weights.tolist(),
+            "factors": factors.reshape(-1, len(order))[:, order].tolist(),
+        }
+
+    @property
+    def _n_weights(self) -> int:
+        return self.explanation.types * (self.explanation.types > 1)
+
     def _normals(self, width: int) -> FloatArray:
         """The prior means and variances of the extras, as two rows."""
-        types = self.explanation.types * (self.explanation.types > 1)
+        types = self._n_weights
         rest = [(0.0, TYPE_WEIGHTS)] * types + [(0.0, TYPE_FACTORS)] * (types * width)
         return np.array([self.taste_prior, self.habit_prior, *rest]).T.copy()
 

@@ -12,6 +12,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -115,6 +116,10 @@ class Way(ABC):
 
     def measured(self, mixture: Mixture, patterns: Patterns) -> dict[str, Normal]:
         """The likelihood of each of its strengths, by name, around a posterior mode."""
+        return {}
+
+    def described(self, mixture: Mixture, order: IntArray) -> dict[str, Any]:
+        """Its extras, and whatever else a file needs, with the alternatives in this order."""
         return {}
 
     def informed(self, strengths: Mapping[str, Normal]) -> Way:
