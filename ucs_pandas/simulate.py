@@ -101,7 +101,7 @@ def _with_tastes(
     members = np.flatnonzero(shares)
     utility = np.log(shares[members]) + spread * rng.normal(size=(households, len(members)))
     trips = (utility + rng.gumbel(size=utility.shape) for _ in range(periods))
-    return members[np.column_stack([each.argmax(axis=1) for each in trips])]
+    return members.take(np.column_stack([each.argmax(axis=1) for each in trips]))
 
 
 def _in_the_order_of(sets: pd.Index[Any], probabilities: pd.Series[Any]) -> pd.Series[Any]:

@@ -89,7 +89,8 @@ def blocks_of(
     market: Market, spec: Specification, linear: tuple[FloatArray, FloatArray] | None = None
 ) -> Iterator[Block]:
     """A market's sets of two or more. ``linear`` is a step from its shares, and its covariance."""
-    mixture, products = market.reported, spec.products[market.number]
+    mixture = market.reported if linear is None else market.mixture.way.centre(market.mixture)
+    products = spec.products[market.number]
     spread = market.covariance if linear is None else linear[1]
     differenced = np.array([True] * (1 + len(spec.instruments)) + spec.varies)
     free = mixture.free

@@ -53,7 +53,7 @@ def finish(problem: Problem, conclusion: Conclusion, settings: Settings) -> Esti
     posterior, parts = conclusion
     joint, best = _totals([own for _, own in parts]), next(iter(posterior))
     everything = (problem.restrictions.everything,)
-    features: dict[tuple[bool, bool, bool], float] = defaultdict(float)
+    features: dict[tuple[bool, ...], float] = defaultdict(float)
     given_best: dict[tuple[bool, bool], float] = defaultdict(float)
     for (support, explanation), probability in joint.items():
         features[support != everything, explanation.tastes, explanation.habit] += probability

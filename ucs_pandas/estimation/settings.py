@@ -22,7 +22,7 @@ POOLING = ("partial", "common", "none")
 
 @dataclass(frozen=True)
 class Settings:
-    """A ``trim`` of None is log log n / √n. With ``tastes`` or ``habit`` None, the evidence decides."""
+    """A ``trim`` of None is log log n / √n. A ``tastes`` or ``habit`` of None is "auto"."""
 
     way: Blocks
     method: str = "evidence"

@@ -83,7 +83,7 @@ def explanations(canvas: Canvas, view: View) -> Axes:
     if rows["posterior"].isna().any():
         raise OptionError("The paper's methods weigh no explanations. Fit with method='evidence'.")
     rows["posterior"] *= view.weights[rows.index].to_numpy()
-    totals = rows.groupby(list(FEATURES), as_index=False)["posterior"].sum()
+    totals = rows.groupby(list(FEATURES), as_index=False).sum()
     totals = totals.sort_values("posterior", ascending=False, kind="stable")
     labels = []
     for there in totals[list(FEATURES)].to_numpy():

@@ -83,8 +83,8 @@ class ChoiceSetResults:
     @property
     def markets(self) -> pd.DataFrame:
         """``households``, ``n_sets``, ``loglik``, ``confidence`` (how probable it is that every
-        set is right), ``g2``, ``solver``, ``status`` ("ok", or why there is no estimate), ``taste``,
-        ``habit``, ``taste_std_error`` and ``habit_std_error``.
+        set is right), ``g2``, ``solver``, ``status`` ("ok", or why there is no estimate),
+        ``taste``, ``habit``, ``taste_std_error`` and ``habit_std_error``.
 
         ``taste`` is the share of the variation in choices within a set that lies between its
         households. ``habit`` is the chance that a purchase simply repeats the one before. Both are
@@ -122,7 +122,7 @@ class ChoiceSetResults:
         return ChoiceSetPlots(self, self._fitted.panel.keys, self._fitted.dependent)
 
     def summary(self) -> Summary:
-        """A verdict on sets, tastes and habit, the main estimates, and notes on whatever should make you doubt them.
+        """A verdict on sets, tastes and habit, the main estimates, and any reasons to doubt them.
 
         Print it, show it in a notebook, or call its ``as_text``, ``as_html`` or ``as_latex``.
         """

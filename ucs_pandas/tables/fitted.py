@@ -91,7 +91,7 @@ class Fitted:
         return found
 
     @cached_property
-    def explained(self) -> dict[int, dict[tuple[bool, bool, bool], float]]:
+    def explained(self) -> dict[int, dict[tuple[bool, ...], float]]:
         """Each market's posterior of whether there are sets, tastes and habit."""
         found = {}
         for j, estimate in self.estimates.items():
@@ -248,7 +248,8 @@ class Fitted:
                     self.settings.habit,
                 )
                 found = [
-                    (key, min(own.get(key, 0.0), 1.0)) for key in product(*map(allowed, options))
+                    (key, min(own.get(key, 0.0), 1.0))
+                    for key in product(*(allowed(each) for each in options))
                 ]
                 yield from ((j, *key, p) for key, p in sorted(found, key=lambda pair: -pair[1]))
 

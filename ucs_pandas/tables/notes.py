@@ -66,7 +66,8 @@ def notes(fitted: Fitted) -> Iterator[str]:
             if not fitted.settings.least_squares
             else "Standard errors take the sets as given. "
         ) + (
-            "A household that strongly prefers one alternative looks like one that considers no other."
+            "A household that strongly prefers one alternative looks like one that "
+            "considers no other."
             if fitted.settings.tastes is False
             else "Sets are told from tastes by assuming that tastes vary smoothly or in a few "
             "types, while a set rules an alternative out."
@@ -128,9 +129,11 @@ def doubts(fitted: Fitted) -> Iterator[str]:
         yield (
             f"The fit is poor{where(poor)}: the sets do not reproduce the observed purchases. "
             + (
-                "Differences in taste and habit do this, and the paper's model takes them for small sets. "
+                "Differences in taste and habit do this, and the paper's model takes them "
+                "for small sets. "
                 if fitted.settings.tastes is False
-                else "Households differ or repeat themselves in ways that the model lacks, and it may take those for sets. "
+                else "Households differ or repeat themselves in ways that the model lacks, and it "
+                "may take those for sets. "
             )
             + "Check with goodness_of_fit() and habit_test(), relax any restrictions, or group by "
             "household traits."

@@ -89,4 +89,4 @@ def next_purchase(rivals: list[Rival], patterns: Patterns) -> FloatArray:
         chances = np.exp(logs[possible] - logs[possible].max(axis=1, keepdims=True))
         total[possible] += posterior * chances / chances.sum(axis=1, keepdims=True)
     with np.errstate(invalid="ignore"):
-        return total / total.sum(axis=1, keepdims=True)
+        return np.asarray(total / total.sum(axis=1, keepdims=True))

@@ -80,6 +80,9 @@ class Blocks(Way):
             patterns.memo[self.name] = tally
         return tally
 
+    def stand_ins(self, patterns: Patterns) -> list[Blocks]:
+        return [self]
+
     def n_rows(self, patterns: Patterns) -> int:
         return len(self.tally(patterns).counts)
 
@@ -166,7 +169,7 @@ class Free(Blocks):
     def block(self, period: Any, previous: Any) -> Any:
         return period
 
-    def stand_ins(self, patterns: Patterns) -> list[Way]:
+    def stand_ins(self, patterns: Patterns) -> list[Blocks]:
         cost = len(patterns.counts) * (patterns.n_periods * patterns.n_alternatives) ** 2
         return [STATIONARY, self] if patterns.n_periods == 3 or cost < AFFORDABLE else [STATIONARY]
 

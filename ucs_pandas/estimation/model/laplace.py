@@ -69,7 +69,7 @@ def add_priors(
                     covariance = table[k, column[a]] * ((a == b) - table[k, column[b]])
                     information[a, b] += strength * covariance
     for e in range(len(extras)):
-        a, gap, variance = begin[n_sets] + e, extras[e] - normals[0, e], normals[1, e]
+        a, gap, variance = int(begin[n_sets]) + e, extras[e] - normals[0, e], normals[1, e]
         value -= (gap**2 / variance + math.log(2 * math.pi * variance)) / 2
         gradient[a] -= gap / variance
         information[a, a] += 1 / variance
@@ -110,7 +110,7 @@ def _log_volume(
     """
     n_sets, last = table.shape[0], table.shape[1] - 1
     column, begin = coordinates(prior, width)
-    size = begin[n_sets]
+    size = int(begin[n_sets])
     information = np.zeros((size, size))
     add_priors(width, prior, np.zeros((2, 0)), table, np.zeros(0), np.zeros(size), information)
 

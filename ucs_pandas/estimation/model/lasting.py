@@ -24,7 +24,7 @@ from .sequences import ENDED, Patterns
 from .way import Mixture, Way
 
 # The tolerance, in log evidence, and the most steps: to rank a support, to weigh it, to report it.
-ROUGHLY, CLOSELY, FINALLY = (0.02, 25), (2e-3, 100), (1e-11, 500)
+ROUGHLY, CLOSELY, FINALLY = (0.1, 25), (0.01, 60), (1e-11, 500)
 # The prior variances of a type's log weight and of its log factors, which are then about as far
 # apart as the normal tastes of the strengths' prior.
 TYPE_WEIGHTS, TYPE_FACTORS = 0.4, 1.0
@@ -116,7 +116,7 @@ class Lasting(Way):
                 extras[TYPES:][:kept] = mixture.extras[TYPES:][:kept]
                 factors = mixture.extras[TYPES + other.types :][: kept * width]
                 extras[TYPES + own.types :][: kept * width] = factors
-        return extras
+        return np.asarray(extras)
 
     def _model(self, blocks: IntArray, choices: IntArray, counts: FloatArray, width: int) -> Rows:
         smooth, types, habit = self.explanation
@@ -181,10 +181,17 @@ class Lasting(Way):
     ) -> float:
         width, effort = patterns.n_alternatives, CLOSELY if closely else ROUGHLY
         constant, normals = log_constant(prior, width), self._normals(width)
-        found = find_mode(
-            self._rows(patterns), prior, normals, table, extras, *effort, floor - constant
-        )
+        # The largest set is the best reference.
+        order = np.argsort(-table[:, -1])
+        own, rows = table[order], self._rows(patterns)
+        found = find_mode(rows, prior[order], normals, own, extras, *effort, floor - constant)
+        table[order] = own
         return sum(found) + constant + self._distinctness(extras, width)
+
+    def reweighed(
+        self, patterns: Patterns, prior: FloatArray, table: FloatArray, extras: FloatArray
+    ) -> float:
+        return self.integrate(patterns, prior, table.copy(), extras.copy(), closely=False)
 
     def maximise(
         self, patterns: Patterns, prior: FloatArray, starts: Sequence[Mixture]
@@ -202,7 +209,7 @@ class Lasting(Way):
     def approach(self, start: Mixture, patterns: Patterns, prior: FloatArray) -> Mixture:
         # The prior speaks of mean shares, which are less extreme than those of neutral taste.
         asked = prior[:, :-1].reshape(start.shares.shape)
-        own = asked * start.shares / np.maximum(start.reported(patterns).shares, 1e-300)
+        own = asked * start.shares / np.maximum(self.centre(start).shares, 1e-300)
         own *= asked.sum(axis=2, keepdims=True) / np.maximum(own.sum(axis=2, keepdims=True), 1e-300)
         prior = np.column_stack([own.reshape(len(prior), -1), prior[:, -1]])
         return super().approach(start, patterns, prior)
@@ -217,7 +224,18 @@ class Lasting(Way):
     def linearised(self, mixture: Mixture, patterns: Patterns) -> tuple[FloatArray, FloatArray]:
         squares = sum_by(self._merged(patterns)[3], patterns.squares)
         normals = self._normals(patterns.n_alternatives)
-        return lasting_errors.expand(self._rows(patterns), squares, mixture, normals)
+        cells, covariance = lasting_errors.expand(self._rows(patterns), squares, mixture, normals)
+        return cells - self.centre(mixture).table()[mixture.free], covariance
+
+    def centre(self, mixture: Mixture) -> Mixture:
+        weights, shares, _ = self._kinds(mixture)
+        mean, habit = (
+            (weights @ shares).reshape(mixture.shares.shape),
+            self.strengths(mixture)[HABIT],
+        )
+        for t in range(1, mean.shape[1] if self.by_period else 0):
+            mean[:, t] += habit * (mean[:, t - 1] - mean[:, t])
+        return Mixture(self.base, mixture.sets, mixture.probabilities, mean)
 
     def _kinds(self, mixture: Mixture) -> tuple[FloatArray, FloatArray, FloatArray]:
         none = np.zeros((0, 0), np.int64)

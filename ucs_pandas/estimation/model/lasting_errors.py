@@ -67,10 +67,10 @@ def tallied(
     bought: sparse.csr_matrix, households: FloatArray, mixture: Mixture
 ) -> tuple[FloatArray, FloatArray]:
     """The reported table, from each row's households by set; and the purchases in each block."""
-    counts = (bought.T @ households).T + PSEUDO_COUNT * mixture.free[:, :-1]
-    if len(mixture.sets) == 1:  # as in the paper's model, one set has the observed shares
-        counts = counts - PSEUDO_COUNT * (counts > PSEUDO_COUNT).all()
-    counts = counts.reshape(mixture.shares.shape)
+    counts = (bought.T @ households).T.reshape(mixture.shares.shape)
+    # As in the paper's model, one set has the observed shares wherever there are any.
+    padded = (len(mixture.sets) > 1) | (counts.sum(axis=2, keepdims=True) == 0)
+    counts = counts + PSEUDO_COUNT * padded * mixture.free[:, :-1].reshape(counts.shape)
     totals = np.maximum(counts.sum(axis=2, keepdims=True), 1e-300)
     shares = (counts / totals).reshape(len(mixture.sets), -1)
     return np.column_stack([shares, mixture.probabilities]), totals
@@ -89,7 +89,7 @@ def prior_information(mixture: Mixture, normals: FloatArray) -> tuple[FloatArray
 def expand(
     rows: Rows, squares: FloatArray, mixture: Mixture, normals: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """One scoring step for the free cells of the reported table, and their covariance.
+    """The free cells of the reported table after one scoring step, and their covariance.
 
     A household moves them through the parameters, and directly through the tallies. The covariance
     is the sandwich, with the priors as one more source of noise.
@@ -125,8 +125,9 @@ def expand(
     for k, b in np.ndindex(totals.shape[:2]):
         at = np.flatnonzero(shares)[(owner[shares] == k) & (block == b)]
         gaps = (np.eye(len(at)) - table[free][at]) / max(totals[k, b, 0], PSEUDO_COUNT)
-        covariance[np.ix_(at, at)] += PSEUDO_COUNT * gaps.T @ gaps
-    return (here.gradient + pull) @ through, covariance
+        if len(mixture.sets) > 1 or not table[free][at].all():
+            covariance[np.ix_(at, at)] += PSEUDO_COUNT * gaps.T @ gaps
+    return table[free] + (here.gradient + pull) @ through, covariance
 
 
 def spread(
@@ -148,7 +149,8 @@ def spread(
 def variances_of_extras(rows: Rows, mixture: Mixture, normals: FloatArray) -> FloatArray:
     """In the posterior."""
     scores, prior = evaluate(rows, mixture, True).scores, prior_information(mixture, normals)[1]
-    return np.diag(np.linalg.inv(scores.T * rows.counts @ scores + prior))[-len(mixture.extras) :]
+    covariance = np.linalg.inv(scores.T * rows.counts @ scores + prior)
+    return np.diag(covariance)[-len(mixture.extras) :].astype(float)
 
 
 def _inverse(information: FloatArray, outer: FloatArray) -> FloatArray:

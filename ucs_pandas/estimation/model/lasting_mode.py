@@ -12,7 +12,7 @@ from .laplace import add_priors, coordinates, log_root
 from .lasting_scores import Rows, score_rows
 
 # No coordinate moves further than this in one step, beyond which curvature is a poor guide.
-LONGEST_STEP = 2.0
+LONGEST_STEP = 3.0
 # A climb is given up when this many times the gain that it foresees, and this much more, would
 # leave it below its floor. Chosen so that it changed no fit of simulated random designs.
 OPTIMISM, MARGIN = 4.0, 3.0
@@ -57,9 +57,9 @@ def find_mode(
     The information is the outer product of the scores. Where that misjudges the curvature, the
     steps zigzag, so each is made conjugate to the last by one BFGS update.
     """
-    size = coordinates(table, rows.width)[1][table.shape[0]] + len(extras)
+    size = int(coordinates(table, rows.width)[1][table.shape[0]]) + len(extras)
     step, before, change = np.zeros(size), np.zeros(size), np.zeros(size)
-    turn, nothing = np.zeros(size), np.zeros((0, 0))
+    turn, excess, nothing = np.zeros(size), np.zeros(size), np.zeros((0, 0))
     peak, volume, length, foreseen = -np.inf, 0.0, 0.0, 0.0
     for number in range(steps + 1):
         gradient, root = np.zeros(size), np.zeros((size, size))
@@ -72,6 +72,11 @@ def find_mode(
                 break
             length *= 0.3
             continue
+        # A share that is far too large has few buyers to show its curvature: that is its gradient.
+        for a in range(size - len(extras)):
+            excess[a] = -gradient[a] if gradient[a] < 0 else 0.0
+            root[a, a] += excess[a]
+            excess[a] /= root[a, a]
         peak, volume = value, 0.5 * size * math.log(2 * math.pi) - log_root(root)
         if not volume > -np.inf:
             return -np.inf, 0.0
@@ -96,11 +101,20 @@ def find_mode(
         foreseen = longest = 0.0
         for a in range(size):
             step[a] = turn[a] + (along - back) * step[a]
+            if step[a] < 0:  # and it shrinks in proportion, as in EM
+                shrunk = 1 + step[a] * excess[a]
+                step[a] += math.log(shrunk if shrunk > 0.05 else 0.05) - step[a] * excess[a]
             foreseen += step[a] * gradient[a] / 2
             longest = abs(step[a]) if abs(step[a]) > longest else longest
         hopeless = number > 0 and peak + volume + OPTIMISM * foreseen + MARGIN < floor
-        if foreseen < tolerance or number == steps or hopeless:
+        if abs(foreseen) < tolerance:
+            return peak + foreseen, volume
+        if number == steps or hopeless:
             break
+        if foreseen < 0:  # uphill, if no longer by the best route
+            for a in range(size):
+                step[a] = gradient[a] / root[a, a] ** 2
+            foreseen, longest = -foreseen, 1.0
         length = LONGEST_STEP / longest if longest > LONGEST_STEP else 1.0
         move(rows.width, table, extras, step, length)
     return peak, volume

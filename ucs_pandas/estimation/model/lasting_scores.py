@@ -182,7 +182,7 @@ def score_rows(
                 # Backwards through the purchases; ``own`` is the score of this kind's shares.
                 for c in range(last):
                     own[c] = 0.0
-                total, by_total, trials = 1.0, 0.0, 0.0
+                total, by_total, by_taste, by_habit, trials = 1.0, 0.0, 0.0, 0.0, 0.0
                 for z in range(width if urn else 0):
                     by_ball[z] = by_mean[z] = 0.0
                     total += balls[k, q, z]
@@ -192,10 +192,21 @@ def score_rows(
                     if urn:
                         balls[k, q, y] -= added[k, q, t]
                         total -= added[k, q, t]
-                        by_added = (by_ball[y] + by_total) * odds / (total + odds * (1 - new)) ** 2
-                        by_total += by_added * odds * new * (1 - new)
-                        extra[TASTE] += posterior * by_added * total**2 * new
-                        pull += by_added * total * (total + odds) * new * (1 - new)
+                        by_added = (by_ball[y] + by_total) * added[k, q, t]
+                        if new < 1:
+                            part = by_added * (1 - new) / (total + odds * (1 - new))
+                            by_total += part * odds / total
+                            pull += part * (total + odds)
+                            by_added -= part * odds
+                        by_taste += by_added
+                    if t > 0 and habit > 0:
+                        by_habit += 1 - pull - habit
+                    if urn and last == width:  # with one block, the urn's total is its norm
+                        by_share = pull / (shares[k, q, y] + balls[k, q, y])
+                        by_ball[y] += by_share
+                        by_total -= pull / total
+                        pull = by_share * shares[k, q, y]
+                    if urn and last > width:
                         by_norm = pull / norms[k, q, t]
                         for z in range(width):
                             times = 1 + balls[k, q, z] * rarity[k, q, z]
@@ -212,9 +223,9 @@ def score_rows(
                                 own[c] -= trials * shares[k, q, c]
                             trials = 0.0
                     own[first + y] += pull
-                    if t > 0 and habit > 0:
-                        extra[HABIT] += posterior * (1 - pull - habit)
-                if urn:  # the urn weighs its balls by the mean of the blocks
+                extra[TASTE] += posterior * by_taste
+                extra[HABIT] += posterior * by_habit
+                if urn and last > width:  # the urn weighs its balls by the mean of the blocks
                     n_blocks = 0.0
                     for c in range(last):
                         n_blocks += shares[k, q, c]

@@ -60,8 +60,8 @@ class Rival(NamedTuple):
 class Estimate:
     """A fitted market. ``posterior`` has the chosen support first, and NaN if none was weighed.
 
-    ``shares`` are the ones to report. ``rivals`` start with the fit itself, and are empty if nothing
-    was weighed against it. ``explanations`` is the posterior of whether there are sets, tastes and
+    ``shares`` are the ones to report. ``rivals``, if any, start with the fit itself.
+    ``explanations``, if any were weighed, is the posterior of whether there are sets, tastes and
     habit. ``unpooled`` is the chosen support's posterior from the market's own purchases.
     """
 
@@ -72,7 +72,7 @@ class Estimate:
     posterior: dict[Support, float]
     solver: str
     rivals: tuple[Rival, ...] = ()
-    explanations: dict[tuple[bool, bool, bool], float] = field(default_factory=dict)
+    explanations: dict[tuple[bool, ...], float] = field(default_factory=dict)
     unpooled: float = math.nan
 
     @property

@@ -76,8 +76,8 @@ class Way(ABC):
 
     @abstractmethod
     def linearised(self, mixture: Mixture, patterns: Patterns) -> tuple[FloatArray, FloatArray]:
-        """One scoring step from a mixture with no zeros, and its covariance, for the free cells
-        of the reported table."""
+        """One scoring step from the ``centre`` of a mixture with no zeros towards the reported
+        table, and its covariance, for the free cells."""
 
     @abstractmethod
     def draw(
@@ -105,6 +105,10 @@ class Way(ABC):
         """With each set's mean shares over its households, which are what users see."""
         return mixture
 
+    def centre(self, mixture: Mixture) -> Mixture:
+        """With roughly the mean shares that the parameters imply, whatever was bought."""
+        return mixture
+
     def strengths(self, mixture: Mixture) -> FloatArray:
         """Of tastes and of habit, each from zero to one."""
         return np.zeros(2)
@@ -130,6 +134,12 @@ class Way(ABC):
         """Starting values, taken as far as they go from a mixture of any way."""
         return np.zeros(0)
 
+    def reweighed(
+        self, patterns: Patterns, prior: FloatArray, table: FloatArray, extras: FloatArray
+    ) -> float:
+        """The log integrated likelihood under another prior, from a mode that stays as it is."""
+        return self.integrate(patterns, prior, table.copy(), extras.copy(), closely=True)
+
     def approach(self, start: Mixture, patterns: Patterns, prior: FloatArray) -> Mixture:
         """A point close to the maximum that is next to ``start``."""
         return self.maximise(patterns, prior, [start]) or start
@@ -138,7 +148,7 @@ class Way(ABC):
         """How many of the sequences it tells apart, which is what a fit costs."""
         return len(patterns.counts)
 
-    def stand_ins(self, patterns: Patterns) -> list[Way]:
+    def stand_ins(self, patterns: Patterns) -> Sequence[Way]:
         """The ways under which the search weighs the sets, with even odds."""
         return [self]
 

@@ -44,6 +44,8 @@ MOST_VOTES = 5
 # A consensus without tastes is not tried if the markets on their own put it this far behind, in
 # mean log posterior. Pooling gave back no more than half of that in simulated worlds.
 OUT_OF_REACH = 30.0
+# Nor does a consensus get a sparse start if its merit is this far behind the other's.
+FAR_BEHIND = 1.5
 
 
 class _Consensus(NamedTuple):
@@ -56,14 +58,16 @@ def partial_pooling(
     problems: list[Problem], searches: list[Search], runner: Runner
 ) -> list[Conclusion]:
     """Each market's posterior given the other markets."""
-    rivals, spare = _consensuses(problems, searches, runner), [each.copy() for each in searches]
-    if _mean_tastes(max(rivals, key=_merit)) > 0.5 and all(map(_without_tastes, spare)):
-        tasks = [(search, Belief(), []) for search in spare]
-        plain = runner.map(_resume, tasks, "Without tastes")
+    found, plain = [_consensus(problems, searches, runner)], [each.copy() for each in searches]
+    if _mean_tastes(found[0][0]) > 0.5 and all(map(_without_tastes, plain)):
+        plain = runner.map(_resume, [(search, Belief()) for search in plain], "Without tastes")
         behind = [_total(one) - _total(two) for one, two in zip(searches, plain, strict=True)]
         if np.mean(behind) < OUT_OF_REACH:
-            rivals += _consensuses(problems, plain, runner)
-    return _averaged(rivals)
+            found.append(_consensus(problems, plain, runner))
+    rivals = [consensus for consensus, _ in found]
+    floor = max(map(_merit, rivals)) - FAR_BEHIND
+    starts = [start for consensus, start in found if start and _merit(consensus) > floor]
+    return _averaged(rivals + [_converge(problems, start, runner) for start in starts])
 
 
 def _total(search: Search) -> float:
@@ -86,10 +90,10 @@ def _mean_tastes(consensus: _Consensus) -> float:
     return total / len(joints)
 
 
-def _consensuses(
+def _consensus(
     problems: list[Problem], searches: list[Search], runner: Runner
-) -> list[_Consensus]:
-    """The consensus that grows from the markets' own posteriors, and if need be a sparser one."""
+) -> tuple[_Consensus, _Consensus | None]:
+    """The consensus that grows from the markets' own posteriors, and if need be a sparser start."""
     searches = [search.copy() for search in searches]
     evidence = share_explanations(searches)
     start = pool(problems, evidence)
@@ -102,11 +106,11 @@ def _consensuses(
     before, after = (_mean_inclusion(problems, each) for each in (sparse, first.pooled))
     # With few markets no shares are learned, so both starts would end alike.
     if len(problems) <= FEWEST_MARKETS or all(after[m] - before[m] <= SUSPECT for m in after):
-        return [first]
-    return [first, _converge(problems, _Consensus(spare, evidence, sparse), runner)]
+        return first, None
+    return first, _Consensus(spare, evidence, sparse)
 
 
-def _resume(search: Search, belief: Belief, common: list[Support]) -> Search:
+def _resume(search: Search, belief: Belief, common: Sequence[Support] = ()) -> Search:
     search.belief = belief
     search.consider(common)
     search.conclude()
@@ -120,7 +124,7 @@ def with_known_sets(
     posteriors = [normalised(each) for each in share_explanations(searches)]
     joints = [(each, each.joint(own)) for each, own in zip(searches, posteriors, strict=True)]
     learned = zip(searches, learn_strengths(joints), strict=True)
-    tasks = [(each, replace(each.belief, strengths=strengths), []) for each, strengths in learned]
+    tasks = [(each, replace(each.belief, strengths=strengths)) for each, strengths in learned]
     searches = runner.map(_resume, tasks, "Pooling")
     share_explanations(searches)
     return [Conclusion.of(*pair) for pair in zip(searches, posteriors, strict=True)]

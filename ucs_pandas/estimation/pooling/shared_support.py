@@ -87,9 +87,9 @@ def common_support(
         posterior: BySupport = defaultdict(float)
         joint: Joint = defaultdict(float)
         for support, probability in close.items():
-            local, own = problem.local_support(support), joints[support][j]
+            local, odds = problem.local_support(support), joints[support][j]
             posterior[local] += probability
-            for name, part in zip(own, softmax(list(own.values())).tolist(), strict=True):
+            for name, part in zip(odds, softmax(list(odds.values())).tolist(), strict=True):
                 joint[local, name] += probability * part
         conclusions.append(Conclusion(dict(posterior), [(search, joint)]))
     learned = learn_strengths([each.parts[0] for each in conclusions])

@@ -8,26 +8,30 @@ they might catch up.
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from ..model.explanations import Explanation
+from ..model.explanations import PAPER, Explanation
 from ..model.lasting import explained
 from ..model.problem import Problem
 from ..model.sets import Support
+from ..model.way import Mixture
 from ..settings import Settings
 from .evidence import Evidence
 from .local_search import REPORT_DEPTH, SEARCH_DEPTH, Search
 from .moves import neighbours, simplifications
 from .priors import explanation_priors
 
-# In log posterior below the best: how close a view must be to lead to others, and how close a
-# support under one view must be to be integrated over every prior.
-OPENING, FINE_DEPTH = 5.0, 4.0
-CLOSE = 2.0
+# All of these trade time for thoroughness; the tests check the search against enumeration.
+# In log posterior below the best: how close a view must be to lead to others; how close a support
+# under one view must be to be integrated over every prior; and how close a view must be to weigh
+# every support that any other does.
+OPENING, FINE_DEPTH, CLOSE = 5.0, 4.0, 2.0
 # A chase goes on while this many more moves as good as its last would bring it within reach.
 PATIENCE = 2.0
-# How many of a close view's supports are weighed under the views next to it. All four trade time
-# for thoroughness; the tests check the search that they give against enumeration.
+# Of the moves to one number of sets, best first, no more are tried after this many fall short.
+MISSES = 3
+# How many of the leading view's supports are weighed under the views next to it.
 PASSED_ON = 3
 
 
@@ -37,7 +41,7 @@ class Contest(Search):
     def __init__(self, problem: Problem, settings: Settings) -> None:
         super().__init__(problem)
         self.priors = explanation_priors(self.patterns, settings.tastes, settings.habit)
-        self.bases = [view.way for view in self.views]
+        self.bases = self.way.stand_ins(self.patterns)
         self.opened: dict[tuple[int, Explanation], Evidence] = {}
         self.expanded: set[tuple[int, Explanation, Support, bool]] = set()
         self.views = []
@@ -129,13 +133,47 @@ class Contest(Search):
                 moves = neighbours(parent, self.restrictions, self._missed(view, parent))
             else:
                 moves = simplifications(parent, self.restrictions)
-            floor = min(before, self._top() - REPORT_DEPTH) - self.odds(view)
-            for support in filter(self._feasible, moves):
-                if support not in view.rough:
-                    view.from_neighbour(support, parent, floor - self.log_prior(support))
+            moves = [each for each in moves if each not in view.rough and self._feasible(each)]
+            floor = min(before, self._top() - REPORT_DEPTH)
+            guide = (
+                None if fully and view.way.explanation.quick else self._guide(view, parent, moves)
+            )
+            misses: Counter[int] = Counter()
+            for support in moves:
+                if guide is None or misses[len(support)] < MISSES:
+                    view.from_neighbour(support, parent, self._floor(view, support, floor))
+                    misses[len(support)] += self._value(view, support) < floor
             after = self._value(view, self._best(view)[0])
             if after + PATIENCE * (after - before) < self._top() - REPORT_DEPTH:
                 return
+
+    def _guide(self, view: Evidence, parent: Support, moves: list[Support]) -> Evidence | None:
+        """Sort the moves by their worth under the best other quick view, if there is one."""
+        others = [v for v in self.views if v.way.explanation.quick and parent in v.rough]
+        others = [each for each in others if each is not view]
+        guide = max(others, key=lambda each: each.rough[parent].value, default=None)
+        if guide is not None:
+            for support in (each for each in moves if each not in guide.rough):
+                guide.from_neighbour(support, parent, guide.rough[parent].value - 2 * REPORT_DEPTH)
+            moves.sort(key=lambda each: -guide.rough[each].value - self.log_prior(each))
+        return guide
+
+    def _floor(self, view: Evidence, support: Support, posterior: float) -> float:
+        """The log evidence that gives this log posterior."""
+        return posterior - self.odds(view) - self.log_prior(support)
+
+    def _propose(self, view: Evidence, support: Support, start: Mixture) -> None:
+        best = max(self._ranking(view).values(), default=-math.inf)
+        floor = self._floor(view, support, best - REPORT_DEPTH)
+        view.from_mixture(support, start, view.way.explanation == PAPER, floor)
+
+    def consider(self, supports: Iterable[Support]) -> None:
+        allowed, top = list(filter(self.allows, supports)), self._top()
+        for view, best in self._live_views():
+            if self._value(view, best) > top - (OPENING if view.way.explanation.quick else CLOSE):
+                for support in (each for each in allowed if each not in view.rough):
+                    floor = self._floor(view, support, top - REPORT_DEPTH)
+                    view.from_neighbour(support, best, floor)
 
     def _weigh(self, supports: Iterable[Support]) -> None:
         top = self._top()

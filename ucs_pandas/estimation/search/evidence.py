@@ -99,11 +99,13 @@ class Evidence:
                 self.fine.pop(support, None)
         return self.rough[support].value
 
-    def from_mixture(self, support: Support, start: Mixture, closely: bool = True) -> float:
+    def from_mixture(
+        self, support: Support, start: Mixture, closely: bool = True, floor: float = -math.inf
+    ) -> float:
         """Weigh a feasible support, starting from a mixture with the same or similar sets."""
         start = self.way.adopt(start, self.patterns)
         table = self._inherit(support, start.sets, start.table())
-        return self._record(support, table, start.extras, closely)
+        return self._record(support, table, start.extras, closely, floor)
 
     def from_neighbour(self, support: Support, parent: Support, floor: float = -math.inf) -> float:
         """Weigh a feasible support, starting from the mode of one that has been weighed."""
@@ -122,13 +124,13 @@ class Evidence:
         return self._record(support, table.copy(), extras, True)
 
     def _under(self, way: Way, prior: FloatArray, support: Support) -> float:
-        _, table, extras = self.rough[support]
-        return way.integrate(self.patterns, prior, table.copy(), extras.copy(), True)
+        return way.reweighed(self.patterns, prior, *self.rough[support][1:])
 
     def averaged(self, support: Support, belief: Belief) -> float:
         """The log integrated likelihood of a weighed support, averaged over the priors."""
         if support not in self.fine:
-            self.polish(support)
+            if self.way.explanation.smooth != "normal":  # those start from Dirichlet's modes
+                self.polish(support)
             mode = self.rough[support].table
             grid = product(self.way.share_priors, PROBABILITY_PRIORS)
             values = [self._under(self.way, even_prior(mode, *pair), support) for pair in grid]

@@ -118,7 +118,10 @@ class Search:
         start = replace(mixture, sets=tuple(sets))
         for each in [support] if self.allows(support) else filter(self.allows, smaller):
             for view in self.views:
-                view.from_mixture(each, start)
+                self._propose(view, each, start)
+
+    def _propose(self, view: Evidence, support: Support, start: Mixture) -> None:
+        view.from_mixture(support, start)
 
     def start_from_baskets(self) -> None:
         """Weigh the commonest baskets as sets."""

@@ -31,24 +31,21 @@ KINDS: dict[tuple[Smooth, int], float] = {
     **{(smooth, types): 0.4 / 6 for types in (2, 3, 4) for smooth in ("", "dirichlet")},
 }
 # Normal tastes are summed over a few dozen points, which is too coarse for more alternatives than
-# this, or for a longer mean history.
-NORMAL_ALTERNATIVES, NORMAL_PURCHASES = 10, 6.0
+# this. In a longer mean history every household shows a taste of its own, which only the urn has.
+NORMAL_ALTERNATIVES, LONG = 10, 6.0
 
 
 def explanation_priors(
     patterns: Patterns, tastes: bool | None, habit: bool | None
 ) -> dict[Explanation, float]:
     """The log prior of each explanation that is allowed, the plainest first. None allows both."""
-    coarse = not 1 < patterns.n_alternatives <= NORMAL_ALTERNATIVES or (
-        patterns.frequencies @ patterns.lengths > NORMAL_PURCHASES
-    )
-    kinds = {kind: p for kind, p in KINDS.items() if not (coarse and kind[0] == "normal")}
-    scale, some, repeat = (
-        sum(kinds.values()),
-        TASTES if tastes is None else 1.0 * tastes,
-        HABIT if habit is None else 1.0 * habit,
-    )
-    kinds = {("", 1): 1 - some} | {kind: some * p / scale for kind, p in kinds.items()}
+    kinds = dict(KINDS)
+    if patterns.frequencies @ patterns.lengths > LONG:
+        kinds = {kind: p for kind, p in kinds.items() if kind[0] == "dirichlet"}
+    elif not 1 < patterns.n_alternatives <= NORMAL_ALTERNATIVES:
+        del kinds["normal", 1]
+    some, repeat = TASTES if tastes is None else tastes, HABIT if habit is None else habit
+    kinds = {("", 1): 1 - some, **{k: some * p / sum(kinds.values()) for k, p in kinds.items()}}
     return {
         Explanation(*kind, habitual): math.log(p * q)
         for kind, p in kinds.items()
