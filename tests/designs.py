@@ -11,6 +11,7 @@ import pandas as pd
 import ucs_pandas as ucs
 
 COUNTED = {"count": "count"}
+PAPERS_MODEL = {"tastes": False, "habit": False}
 
 
 class Design(NamedTuple):

@@ -38,7 +38,7 @@ def test_a_file_gives_the_summary_tables_and_plots_of_the_same_fit(
         frames = pd.read_csv(f"new/results/{name}.csv"), getattr(shops_fit, name)
         assert_frame_equal(*(each.drop(columns="members", errors="ignore") for each in frames))
     pictures = list(tmp_path.glob("new/results/*.png"))
-    assert len(pictures) == 7
+    assert len(pictures) == 8
     assert all(each.read_bytes().startswith(b"\x89PNG") for each in pictures)
     assert set(os.listdir("new/results")) <= set(outputs.NAMES)
 

@@ -89,7 +89,7 @@ def test_real_panels_fit_from_the_raw_frames_and_from_ours_alike(name, columns, 
     assert_frame_equal(raw.sets, fit.sets)
     assert fit.sample["rows"][0] == rows
     assert fit.markets[["households", "status"]].to_numpy().tolist() == [[households, "ok"]]
-    assert 2 <= len(fit.sets) <= 4
+    assert fit.explanations.query("tastes or habit")["posterior"].sum() > 0.9
 
 
 def test_the_ketchup_source_is_sorted_by_brand_and_shuffling_undoes_that():

@@ -72,7 +72,7 @@ def test_intervals_over_markets_add_their_variances(shops_fit, ax):
 
 
 def test_supports_are_named_by_how_they_differ_and_markets_by_their_confidence(cereal_fit, ax):
-    fit = ucs.datasets.cracker().choicesets.fit()
+    fit = ucs.datasets.cracker().choicesets.fit(tastes=False, habit=False)
     drawn = bars(fit.plot.supports(Figure().add_subplot(), top=50))
     chosen = set(fit.sets["members"])
     rival = chosen - {("private",)} | {("private", "sunshine")}

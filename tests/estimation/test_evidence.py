@@ -15,7 +15,7 @@ from ucs_pandas.estimation.search.priors import even_prior
 from ucs_pandas.panel.counts import build_panel
 
 from ..conftest import EASY
-from ..designs import COUNTED, sample, steady
+from ..designs import COUNTED, PAPERS_MODEL, sample, steady
 
 
 def patterns_of(trips):
@@ -26,7 +26,7 @@ def test_laplace_is_close_to_the_integral_by_simple_monte_carlo(rng):
     design = steady([[0.4, 1.0], [0.6, 0.0]], [0.6, 0.4])
     patterns = patterns_of(sample(design, 150, rng))
     table = FREE.start((1, 3), patterns).table()
-    laplace = FREE.integrate(patterns, even_prior(table, 1.5, 2.0), table, closely=True)
+    laplace = FREE.integrate(patterns, even_prior(table, 1.5, 2.0), table, np.zeros(0), True)
 
     m, first = rng.beta(2, 2, (400_000, 1)), rng.beta(1.5, 1.5, (400_000, 1, 3))
     both = np.where(patterns.sequences == 0, first, 1 - first).prod(axis=2)
@@ -48,7 +48,8 @@ def test_laplace_is_close_to_quadrature_and_closer_with_more_households(rng):
             chance = m * share**first * (1 - share) ** (3 - first) + (1 - m) * (first == 3)
             log_density += count * np.log(chance)
         table = STATIONARY.start((1, 3), patterns).table()
-        laplace = STATIONARY.integrate(patterns, even_prior(table, 3.0, 2.0), table, closely=True)
+        prior = even_prior(table, 3.0, 2.0)
+        laplace = STATIONARY.integrate(patterns, prior, table, np.zeros(0), closely=True)
         errors.append(abs(laplace - logsumexp(log_density) - 2 * np.log(0.002)))
     assert errors[0] < 0.1
     assert errors[1] < 0.02
@@ -81,7 +82,7 @@ def test_the_search_gives_the_posterior_that_listing_all_supports_gives(rng):
     for households in [40, 60, 80] * 2:
         trips = sample(EASY, households, rng)
         exact = posterior_by_drawing_from_the_priors(trips, rng)
-        supports = trips.choicesets.fit(stationary=True, **COUNTED).supports
+        supports = trips.choicesets.fit(stationary=True, **COUNTED, **PAPERS_MODEL).supports
         found = dict(zip(map(frozenset, supports["support"]), supports["posterior"], strict=True))
         distances.append(sum(abs(found.get(each, 0) - exact[each]) for each in exact) / 2)
         doubts.append(1 - max(exact.values()))

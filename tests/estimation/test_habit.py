@@ -5,7 +5,7 @@ from scipy.stats import chi2
 
 import ucs_pandas as ucs
 
-from ..designs import COUNTED, found_sets, stacked
+from ..designs import COUNTED, PAPERS_MODEL, found_sets, stacked
 from ..panels import Chain, chain, errors, long, ragged, seven_sets, two_sets
 
 
@@ -30,10 +30,12 @@ def test_any_transitions_are_recovered_exactly_from_five_periods(rng):
     assert fit.markets["g2"][0] < 0.01
 
 
-def test_habit_fools_the_static_model_and_not_the_markov_one(rng):
+def test_habit_fools_the_papers_model_and_not_the_markov_one(rng):
     truth = two_sets(6, habit=0.4)
     trips = truth.sample(3000, rng)
-    static, markov = (trips.choicesets.fit(periods=6, markov=each) for each in (False, True))
+    static, markov = (
+        trips.choicesets.fit(periods=6, **m) for m in (PAPERS_MODEL, {"markov": True})
+    )
     assert static.sets.query("n_members == 1")["probability"].sum() > 0.05
     assert "fit is poor" in str(static.summary())
     assert found_sets(markov) == [set(truth.sets)]

@@ -7,7 +7,7 @@ from pandas.testing import assert_frame_equal
 
 import ucs_pandas as ucs
 
-from ..designs import COUNTED, found_sets, paper, stacked
+from ..designs import COUNTED, PAPERS_MODEL, found_sets, paper, stacked
 from ..panels import chain, errors, ragged, seven_sets, two_sets
 
 
@@ -39,7 +39,7 @@ def test_a_sample_of_seven_periods_comes_close(rng, options):
 
 def test_three_periods_allow_no_more_sets_than_alternatives(rng):
     trips = seven_sets(7).sample(3000, rng)
-    assert "number of sets is at its limit" in str(trips.choicesets.fit().summary())
+    assert "number of sets is at its limit" in str(trips.choicesets.fit(**PAPERS_MODEL).summary())
     assert "at its limit" not in str(trips.choicesets.fit(periods=7).summary())
 
 
@@ -129,10 +129,10 @@ def test_the_bootstrap_of_a_ragged_panel_agrees_with_the_formula(rng):
         assert (draws["std_error"] / fit.tidy()["std_error"]).between(0.6, 1.5).all()
 
 
-def test_habit_and_differences_in_taste_show_as_a_poor_fit(rng):
+def test_habit_and_differences_in_taste_show_as_a_poor_fit_of_the_papers_model(rng):
     tastes = chain([[0.8, 0.3], [0.2, 0.7]], [0.5, 0.5], 20)
     for truth, poor in ((two_sets(20), False), (two_sets(20, habit=0.1), True), (tastes, True)):
-        fit = ragged(truth.sample(800, rng), rng).choicesets.fit(periods="all")
+        fit = ragged(truth.sample(800, rng), rng).choicesets.fit(periods="all", **PAPERS_MODEL)
         assert ("fit is poor" in str(fit.summary())) == poor
         assert (fit.goodness_of_fit(79)["p_value"][0] < 0.05) == poor
 
@@ -173,12 +173,14 @@ def test_row_order_changes_nothing_in_a_ragged_panel(seed, options):
     assert one.tidy()["std_error"].between(0, 1).all()
 
 
-def test_all_the_cracker_purchases_fit_and_are_said_to_fit_poorly():
+def test_all_the_cracker_purchases_fit_and_reject_the_papers_model():
     trips = ucs.datasets.cracker()
-    fit = trips.choicesets.fit(periods="all")
-    assert fit.sample["rows"].tolist() == [3292, 3292]
-    assert fit.markets["n_sets"][0] > 4
-    assert "fit is poor" in str(fit.summary())
+    paper, default = (trips.choicesets.fit(periods="all", **each) for each in (PAPERS_MODEL, {}))
+    assert default.sample["rows"].tolist() == [3292, 3292]
+    assert paper.markets["n_sets"][0] > 4
+    assert "fit is poor" in str(paper.summary())
+    assert default.explanations.query("tastes")["posterior"].sum() > 0.99
+    assert default.markets["loglik"][0] > paper.markets["loglik"][0] + 100
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import pytest
 from scipy.special import softmax
 
 from ucs_pandas.estimation.model.blocks import Blocks
+from ucs_pandas.estimation.model.explanations import PAPER
 from ucs_pandas.estimation.model.sets import mask_of, membership_matrix
 from ucs_pandas.estimation.model.way import Mixture, Way
 from ucs_pandas.estimation.settings import Settings
@@ -33,7 +34,7 @@ class FirstAndLater(Blocks):
 class Uniform(Way):
     """A household picks any member of its set with the same chance. Only m is estimated."""
 
-    name = "uniform"
+    name, explanation = "uniform", PAPER
 
     def n_blocks(self, patterns):
         return 1
@@ -55,7 +56,7 @@ class Uniform(Way):
             mixture = replace(mixture, probabilities=sizes / sizes.sum())
         return mixture
 
-    def integrate(self, patterns, prior, table, closely):
+    def integrate(self, patterns, prior, table, extras, closely, floor=None):
         sets = [mask_of(np.flatnonzero(row)) for row in table[:, :-1]]
         mode = self.maximise(patterns, prior, [self.start(sets, patterns)])
         table[:] = mode.table()
@@ -64,7 +65,7 @@ class Uniform(Way):
     def linearised(self, mixture, patterns):
         return np.zeros(mixture.free.sum()), np.zeros((mixture.free.sum(),) * 2)
 
-    draw = matches = None
+    draw = onward = None
 
 
 def fitted_with(way, design, rng, markets):

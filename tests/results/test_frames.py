@@ -6,6 +6,7 @@ from scipy.stats import norm
 
 import ucs_pandas as ucs
 
+STRENGTHS = "taste taste_std_error habit habit_std_error"
 TIDY = "parameter choice_set period choice estimate std_error conf_low conf_high"
 
 
@@ -15,14 +16,16 @@ TIDY = "parameter choice_set period choice estimate std_error conf_low conf_high
         (lambda f: f.sets, "choice_set members n_members probability std_error inclusion"),
         (lambda f: f.shares, "choice_set period choice share std_error"),
         (lambda f: f.observed_shares, "period choice share"),
-        (lambda f: f.markets, "households n_sets loglik confidence g2 solver status"),
+        (lambda f: f.markets, f"households n_sets loglik confidence g2 solver status {STRENGTHS}"),
+        (lambda f: f.explanations, "sets tastes habit posterior"),
+        (lambda f: f.next_purchase(), "household choice probability"),
         (lambda f: f.supports, "position support posterior"),
         (lambda f: f.frequencies, "choice_1 choice_2 choice_3 households frequency fitted"),
         (lambda f: f.tidy(), TIDY),
         (lambda f: f.bootstrap(2), TIDY),
         (lambda f: f.goodness_of_fit(2), "g2 p_value"),
         (lambda f: f.membership(), "household choice_set posterior"),
-        (lambda f: f.consideration(by_market=True), "choice probability"),
+        (lambda f: f.consideration(by_market=True), "choice probability conf_low conf_high"),
         (lambda f: f.size_distribution(by_market=True), "n_members probability"),
         (lambda f: f.popular_sets(by_market=True), "choice_set probability"),
     ],
@@ -96,7 +99,7 @@ def test_aggregates_weight_markets_by_their_households(shops_fit):
         (shops_fit.popular_sets(), sets),
     ):
         expected = rows.groupby(found.columns[0])["probability"].sum().to_dict()
-        assert dict(found.to_numpy().tolist()) == pytest.approx(expected)
+        assert dict(found.iloc[:, :2].to_numpy().tolist()) == pytest.approx(expected)
     assert shops_fit.popular_sets()["probability"].is_monotonic_decreasing
 
 

@@ -1,6 +1,6 @@
 from xml.etree import ElementTree
 
-from ..designs import COUNTED, paper, random_design, sample
+from ..designs import COUNTED, PAPERS_MODEL, paper, random_design, sample
 
 
 def words(fit):
@@ -41,7 +41,7 @@ def test_notes_appear_when_they_apply_and_only_then(rng, north):
     for note in ("Confidence is low", "at its limit", "fit is poor", "look sorted"):
         assert note not in clear
     assert "Confidence is low" in words(sample(paper(2), 100, rng).choicesets.fit(**COUNTED))
-    squeezed = words(north.choicesets.fit(max_sets=1))
+    squeezed = words(north.choicesets.fit(max_sets=1, **PAPERS_MODEL))
     assert "at its limit" in squeezed
     assert "fit is poor" in squeezed
     by_brand = north.sort_values(["household", "choice"]).assign(period=north["period"].to_numpy())

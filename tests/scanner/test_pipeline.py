@@ -57,7 +57,7 @@ def test_complete_journey_cereal_goes_from_transactions_to_sets():
     fit = trips.choicesets.fit()
     assert fit.markets[["households", "status"]].to_numpy().tolist() == [[len(trips) // 3, "ok"]]
     assert len(trips) > 2_700
-    assert len(fit.sets) > 1
+    assert fit.explanations.query("tastes")["posterior"].sum() > 0.99
     assert fit.consideration()["choice"].tolist() == [69, 194, 794, 1046, "other"]
     shelf = scanner.prices(raw.assign(place="all"), **brands).set_index("choice")
     assert shelf["price"].idxmin() == 69

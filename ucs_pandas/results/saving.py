@@ -20,7 +20,7 @@ import pandas as pd
 
 from ..errors import DataError
 from ..estimation.model.blocks import FREE, MARKOV, STATIONARY
-from ..estimation.model.lasting import restored
+from ..estimation.model.lasting.way import restored
 from ..estimation.model.problem import Estimate, Failure, Rival
 from ..estimation.model.sets import mask_of, members_of
 from ..estimation.model.way import Mixture, Way

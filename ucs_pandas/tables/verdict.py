@@ -62,11 +62,17 @@ def verdict(fitted: Fitted) -> str:
         [list(own.values()) @ np.array(list(own), float) for own in fitted.explained.values()]
     ).T
     chosen = np.array([fitted.stated[j].sets is None for j in estimates])
-    words = [*_finding("sets", sets[chosen])]
-    if not chosen.all():
-        words.append(
-            "The sets are given" + f" in {(~chosen).sum():,} markets" * int(chosen.any()) + "."
-        )
+    rules = [fitted.problems[j].restrictions for j in estimates]
+    single = chosen & [each.max_sets == 1 or each.n_admissible == 1 for each in rules]
+    limited = chosen & [not each.admits(each.everything) for each in rules]
+    words = [*_finding("sets", sets[chosen & ~single & ~limited])]
+    for where, text in (
+        (~chosen, "The sets are given"),
+        (single & ~limited, "Only one set is allowed, so limited consideration is not weighed"),
+        (limited, "The restrictions assume limited consideration"),
+    ):
+        if where.any():
+            words.append(text + f" in {where.sum():,} markets" * int(not where.all()) + ".")
     excluded = bool(fitted.panel.histories.layout.excluded)
     strengths = np.array([each.mean for each in fitted.strengths.values()]).T
     for name, chances, strength in zip(

@@ -12,7 +12,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from ..model.explanations import PAPER, Explanation
-from ..model.lasting import explained
+from ..model.lasting.way import explained
 from ..model.problem import Problem
 from ..model.sets import Support
 from ..model.way import Mixture
@@ -33,6 +33,9 @@ PATIENCE = 2.0
 MISSES = 3
 # How many of the leading view's supports are weighed under the views next to it.
 PASSED_ON = 3
+# In a very large sample, a trace of tastes can lead only because the sets are wrong. So the
+# plainest view is climbed in full unless it is this far behind for each household.
+TRACE = 0.005
 
 
 class Contest(Search):
@@ -65,6 +68,9 @@ class Contest(Search):
         view, best = self._live_views()[0]
         return self._value(view, best)
 
+    def _peak(self, view: Evidence) -> float:
+        return max(self._ranking(view).values(), default=-math.inf)
+
     def _value(self, view: Evidence, support: Support) -> float:
         return view.rough[support].value + self.log_prior(support) + self.odds(view)
 
@@ -84,10 +90,17 @@ class Contest(Search):
             if each != own and each in odds and (favoured or own.borders(each)):
                 yield self._open(base, each)
 
+    def _to_climb(self) -> Iterator[Evidence]:
+        yield self._live_views()[0][0]
+        if not self.belief.explanations and self.views[0].rough:
+            plainest = max(self.views[: len(self.bases)], key=self._peak)
+            if self._top() - self._peak(plainest) < TRACE * self.patterns.households:
+                yield plainest
+
     def run(self) -> None:
         climbed: set[Evidence] = set()
         self._challenge(chase=False)
-        while (leader := self._live_views()[0][0]) not in climbed:
+        while leader := next((each for each in self._to_climb() if each not in climbed), None):
             climbed.add(leader)
             if leader.way.explanation.quick and not self.restrictions.known:
                 self._climb(leader)
@@ -163,8 +176,7 @@ class Contest(Search):
         return posterior - self.odds(view) - self.log_prior(support)
 
     def _propose(self, view: Evidence, support: Support, start: Mixture) -> None:
-        best = max(self._ranking(view).values(), default=-math.inf)
-        floor = self._floor(view, support, best - REPORT_DEPTH)
+        floor = self._floor(view, support, self._peak(view) - REPORT_DEPTH)
         view.from_mixture(support, start, view.way.explanation == PAPER, floor)
 
     def consider(self, supports: Iterable[Support]) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...arrays import sum_by
 from ..model.explanations import PAPER, Explanation
-from ..model.lasting import explained
+from ..model.lasting.way import explained
 from ..model.problem import Problem
 from ..model.sequences import Patterns
 from ..model.sets import Support, unexplained

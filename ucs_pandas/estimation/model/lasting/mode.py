@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from ...arrays import FloatArray
-from .compiled import compiled
-from .laplace import add_priors, coordinates, log_root
-from .lasting_scores import Rows, score_rows
+from ....arrays import FloatArray
+from ..compiled import compiled
+from ..laplace import add_priors, coordinates, log_root
+from .likelihood import Rows, score_rows
 
 # No coordinate moves further than this in one step, beyond which curvature is a poor guide.
 LONGEST_STEP = 3.0

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import helmert
 from scipy.optimize import minimize
 
-from ...arrays import FloatArray
+from ....arrays import FloatArray
 
 # With five alternatives and shocks of a standard deviation of one, 2,000 households lose less than
 # half a point of G² to this many pairs of points. More alternatives get more.

@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from ...arrays import FloatArray, IntArray, distinct_rows, sum_by
-from . import lasting_errors
-from .blocks import Blocks, draw_together
-from .explanations import HABIT, PAPER, STRENGTHS, TASTE, TYPES, Explanation, Normal
-from .laplace import log_constant
-from .lasting_errors import NOTHING
-from .lasting_mode import find_mode
-from .lasting_scores import Rows, kinds_of, score_rows
+from ....arrays import FloatArray, IntArray, distinct_rows, sum_by
+from ..blocks import Blocks, draw_together
+from ..explanations import HABIT, PAPER, STRENGTHS, TASTE, TYPES, Explanation, Normal
+from ..laplace import log_constant
+from ..sequences import ENDED, Patterns
+from ..way import Mixture, Way
+from . import estimates
+from .estimates import NOTHING
+from .likelihood import Rows, kinds_of, score_rows
+from .mode import find_mode
 from .normal_nodes import normal_nodes
-from .sequences import ENDED, Patterns
-from .way import Mixture, Way
 
 # The tolerance, in log evidence, and the most steps: to rank a support, to weigh it, to report it.
 ROUGHLY, CLOSELY, FINALLY = (0.1, 25), (0.01, 60), (1e-11, 500)
@@ -183,9 +183,11 @@ class Lasting(Way):
         constant, normals = log_constant(prior, width), self._normals(width)
         # The largest set is the best reference.
         order = np.argsort(-table[:, -1])
-        own, rows = table[order], self._rows(patterns)
-        found = find_mode(rows, prior[order], normals, own, extras, *effort, floor - constant)
-        table[order] = own
+        own, moved, rows = table[order], extras.copy(), self._rows(patterns)
+        found = find_mode(rows, prior[order], normals, own, moved, *effort, floor - constant)
+        if not math.isfinite(sum(found) + own.sum() + moved.sum()):
+            return -math.inf
+        table[order], extras[:] = own, moved
         return sum(found) + constant + self._distinctness(extras, width)
 
     def reweighed(
@@ -216,15 +218,15 @@ class Lasting(Way):
 
     def reported(self, mixture: Mixture, patterns: Patterns) -> Mixture:
         rows = self._rows(patterns)
-        households = rows.counts[:, None] * lasting_errors.evaluate(rows, mixture).posterior
-        bought = lasting_errors.purchases(rows, mixture)
-        table = lasting_errors.tallied(bought, households, mixture)[0]
+        households = rows.counts[:, None] * estimates.evaluate(rows, mixture).posterior
+        bought = estimates.purchases(rows, mixture)
+        table = estimates.tallied(bought, households, mixture)[0]
         return Mixture.from_table(self.base, mixture.sets, table, rows.width)
 
     def linearised(self, mixture: Mixture, patterns: Patterns) -> tuple[FloatArray, FloatArray]:
         squares = sum_by(self._merged(patterns)[3], patterns.squares)
         normals = self._normals(patterns.n_alternatives)
-        cells, covariance = lasting_errors.expand(self._rows(patterns), squares, mixture, normals)
+        cells, covariance = estimates.expand(self._rows(patterns), squares, mixture, normals)
         return cells - self.centre(mixture).table()[mixture.free], covariance
 
     def centre(self, mixture: Mixture) -> Mixture:
@@ -257,11 +259,11 @@ class Lasting(Way):
     def spread(self, mixture: Mixture, patterns: Patterns) -> tuple[FloatArray, FloatArray]:
         rows, normals = self._rows(patterns), self._normals(patterns.n_alternatives)
         squares = sum_by(self._merged(patterns)[3], patterns.squares)
-        return lasting_errors.spread(rows, squares, mixture, normals)
+        return estimates.spread(rows, squares, mixture, normals)
 
     def measured(self, mixture: Mixture, patterns: Patterns) -> dict[str, Normal]:
         normals, found = self._normals(patterns.n_alternatives), {}
-        variances = lasting_errors.variances_of_extras(self._rows(patterns), mixture, normals)
+        variances = estimates.variances_of_extras(self._rows(patterns), mixture, normals)
         for name, e in (
             (self.explanation.smooth, TASTE),
             ("habit" * self.explanation.habit, HABIT),

@@ -13,13 +13,13 @@ import numpy as np
 from scipy import sparse
 from scipy.special import softmax
 
-from ...arrays import FloatArray
-from .em import PSEUDO_COUNT
-from .laplace import add_priors, coordinates
-from .lasting_mode import move
-from .lasting_scores import Rows, score_rows
-from .observed_information import ROWS_AT_ONCE
-from .way import Mixture
+from ....arrays import FloatArray
+from ..em import PSEUDO_COUNT
+from ..laplace import add_priors, coordinates
+from ..observed_information import ROWS_AT_ONCE
+from ..way import Mixture
+from .likelihood import Rows, score_rows
+from .mode import move
 
 # The step of the numerical derivatives, in softmax coordinates.
 DELTA = 1e-6

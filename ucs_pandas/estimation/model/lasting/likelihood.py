@@ -16,10 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import FloatArray, IntArray
-from .compiled import compiled
-from .explanations import HABIT, TASTE, TYPES
-from .laplace import coordinates
+from ....arrays import FloatArray, IntArray
+from ..compiled import compiled
+from ..explanations import HABIT, TASTE, TYPES
+from ..laplace import coordinates
 
 # A long history's probability is multiplied by this whenever it falls below its inverse.
 LIFT = 1e100

@@ -1,0 +1,1 @@
+"""Lasting tastes and habit within a set."""
