@@ -65,16 +65,9 @@ class Contest(Search):
         return next(key for key, each in self.opened.items() if each is view)
 
     def _top(self) -> float:
-        view, best = self._live_views()[0]
-        return self._value(view, best)
+        return max(map(self._peak, self.views))
 
-    def _peak(self, view: Evidence) -> float:
-        return max(self._ranking(view).values(), default=-math.inf)
-
-    def _value(self, view: Evidence, support: Support) -> float:
-        return view.rough[support].value + self.log_prior(support) + self.odds(view)
-
-    def _best(self, view: Evidence, n: int = 1) -> list[Support]:
+    def _best(self, view: Evidence, n: int) -> list[Support]:
         ranking = self._ranking(view)
         return sorted(ranking, key=lambda support: -ranking[support])[:n]
 
@@ -137,7 +130,7 @@ class Contest(Search):
     def _chase(self, view: Evidence, fully: bool) -> None:
         """Climb greedily. Unless ``fully``, only by the moves that explain a set away."""
         while view.rough and not self.restrictions.known:
-            (parent,) = self._best(view)
+            parent = self._leader(view)
             key, before = (*self._key(view), parent, fully), self._value(view, parent)
             if key in self.expanded:
                 return
@@ -156,7 +149,7 @@ class Contest(Search):
                 if guide is None or misses[len(support)] < MISSES:
                     view.from_neighbour(support, parent, self._floor(view, support, floor))
                     misses[len(support)] += self._value(view, support) < floor
-            after = self._value(view, self._best(view)[0])
+            after = self._peak(view)
             if after + PATIENCE * (after - before) < self._top() - REPORT_DEPTH:
                 return
 

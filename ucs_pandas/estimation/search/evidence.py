@@ -80,6 +80,7 @@ class Evidence:
         self.market = patterns.overall_shares + 1e-4
         self.rough: dict[Support, Mode] = {}
         self.fine: dict[Support, float] = {}
+        self.changes = 0
 
     def _record(
         self,
@@ -95,6 +96,7 @@ class Evidence:
         known = self.rough.get(support)
         if known is None or value > known.value:
             self.rough[support] = Mode(value, table, extras)
+            self.changes += 1
             if known is not None and value > known.value + NEW_MODE:
                 self.fine.pop(support, None)
         return self.rough[support].value
@@ -152,6 +154,7 @@ class Evidence:
         kept = [*supports, max(self.rough, key=lambda support: self.rough[support].value)]
         self.rough = {support: self.rough[support] for support in kept if support in self.rough}
         self.fine = {support: self.fine[support] for support in kept if support in self.fine}
+        self.changes += 1
 
     def mode(self, support: Support) -> Mixture:
         """The posterior mode of a weighed support."""

@@ -68,17 +68,28 @@ class Search:
     def __init__(self, problem: Problem) -> None:
         self.patterns, self.restrictions = problem.patterns, problem.restrictions
         self.way, self.solver = problem.way, NO_SOLVER
-        self.belief, self.priors = Belief(), {PAPER: 0.0}
+        self.priors, self.belief = {PAPER: 0.0}, Belief()
         self.views = [Evidence(way, self.patterns) for way in self.way.stand_ins(self.patterns)]
         # The fine log evidence of the supports last asked about, times each view's prior given
         # its explanation.
         self.weighed: dict[Support, dict[Evidence, float]] = {}
 
+    @property
+    def belief(self) -> Belief:
+        return self._belief
+
+    @belief.setter
+    def belief(self, belief: Belief) -> None:
+        self._belief = belief
+        # Remembered: each support's log prior; and each view's best, after so many of its changes.
+        self._log_priors: BySupport = {}
+        self._leaders: dict[Evidence, tuple[int, Support]] = {}
+
     def copy(self) -> Search:
         """One that can go its own way. The data and the ways of choosing are shared."""
         shared = [self.patterns, self.restrictions, self.belief, self.way]
         shared += [view.way for view in self.views]
-        shared += [mode for view in self.views for mode in view.rough.values()]
+        shared += [each for view in self.views for pair in view.rough.items() for each in pair]
         return deepcopy(self, {id(each): each for each in shared})
 
     def odds(self, view: Evidence) -> float:
@@ -86,7 +97,10 @@ class Search:
         return (self.belief.explanations or self.priors).get(view.way.explanation, -math.inf)
 
     def log_prior(self, support: Support) -> float:
-        return self.size_prior(support) + self.belief.preference(support)
+        if (known := self._log_priors.get(support)) is None:
+            known = self.size_prior(support) + self.belief.preference(support)
+            self._log_priors[support] = known
+        return known
 
     def size_prior(self, support: Support) -> float:
         return 0.0 if self.restrictions.known else log_size_prior(self.restrictions, len(support))
@@ -153,16 +167,24 @@ class Search:
         odds = self.odds(view)
         return {each: mode.value + self.log_prior(each) + odds for each, mode in view.rough.items()}
 
+    def _value(self, view: Evidence, support: Support) -> float:
+        return view.rough[support].value + self.log_prior(support) + self.odds(view)
+
+    def _leader(self, view: Evidence) -> Support:
+        if self._leaders.get(view, (-1,))[0] != view.changes:
+            best = max(view.rough, key=lambda each: view.rough[each].value + self.log_prior(each))
+            self._leaders[view] = view.changes, best
+        return self._leaders[view][1]
+
+    def _peak(self, view: Evidence) -> float:
+        return self._value(view, self._leader(view)) if view.rough else -math.inf
+
     def _live_views(self) -> list[tuple[Evidence, Support]]:
         """The views that the data leave plausible, best first, with their best supports."""
-        leaders = []
-        for view in (each for each in self.views if each.rough):
-            ranking = self._ranking(view)
-            best = max(ranking, key=ranking.__getitem__)
-            leaders.append((ranking[best], view, best))
-        leaders.sort(key=lambda leader: -leader[0])
-        floor = leaders[0][0] - REPORT_DEPTH
-        return [(view, best) for value, view, best in leaders if value >= floor]
+        peaks = {view: self._peak(view) for view in self.views if view.rough}
+        floor = max(peaks.values()) - REPORT_DEPTH
+        order = sorted(peaks, key=lambda view: -peaks[view])
+        return [(view, self._leader(view)) for view in order if peaks[view] >= floor]
 
     def run(self) -> None:
         """Climb under the better view, and under the other if it then comes close."""
@@ -275,12 +297,11 @@ class Search:
             view, leader = self._live_views()[0]
             evidence = self.evidence(self.contenders())
             # A closer look at the contenders can find a better mode, whose neighbours are untried.
-            ranking = self._ranking(view)
-            if max(ranking.values()) < ranking[leader] + SEARCH_DEPTH:
+            if self._peak(view) < self._value(view, leader) + SEARCH_DEPTH:
                 break
         for view in (each for each in self.views if each.rough):
             view.keep(list(evidence))
-        self.weighed = {each: self.weighed[each] for each in evidence}
+        self.weighed, self._log_priors = {each: self.weighed[each] for each in evidence}, {}
         return self.conclusion()
 
     def conclusion(self) -> BySupport:
