@@ -34,14 +34,17 @@ class Feedback:
 @dataclass(frozen=True)
 class Question:
     """``answer`` is a count, a figure, or a set of names of sets. Each of the ``mistakes`` maps
-    what to say to the figure that a common slip leads to."""
+    what to say to the figure that a common slip leads to. ``also`` has other right answers."""
 
     answer: Any
     hint: str
     mistakes: Mapping[str, float] = field(default_factory=dict)
+    also: Sequence[Any] = ()
 
     def fault(self, given: Any) -> str | None:
         """What is wrong with an answer, if anything."""
+        if any(Question(each, self.hint).fault(given) is None for each in self.also):
+            return None
         if isinstance(self.answer, set):
             return self._fault_of_sets(given)
         try:

@@ -55,7 +55,8 @@ def _solve(lines: pd.DataFrame) -> list[Question]:
     products = scanner.prices(lines.merge(places[["place", "market"]]), place="market")
     products = products.merge(places.drop(columns="place").drop_duplicates())
     accessor = ChoiceSetAccessor(trips)
-    static, markov = accessor.fit(periods=6), accessor.fit(periods=6, markov=True)
+    default, markov = accessor.fit(periods=6), accessor.fit(periods=6, markov=True)
+    static = accessor.fit(periods=6, tastes=False, habit=False)
     bought = trips["choice"].to_numpy(str).reshape(-1, 6)
     repeats = float(np.mean(bought[:, 1:] == bought[:, :-1]))
     return [
@@ -99,6 +100,10 @@ def _solve(lines: pd.DataFrame) -> list[Question]:
             "Compare each purchase with the same household's one before.",
             {"A household's first purchase has none before it: leave it out.": repeats * 5 / 6},
         ),
-        Question(set(static.sets["choice_set"]), "Fit all households together, with periods=6."),
+        Question(
+            set(static.sets["choice_set"]),
+            "Fit all households together, with periods=6, tastes=False and habit=False.",
+            also=[set(default.sets["choice_set"])],  # the notebook of 0.2.0 asks for the default
+        ),
         Question(set(markov.sets["choice_set"]), "Pass periods=6 and markov=True."),
     ]

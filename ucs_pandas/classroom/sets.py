@@ -32,6 +32,9 @@ def _solve(trips: pd.DataFrame) -> list[Question]:
     alone = fit.sets.set_index("choice_set")["probability"].get("{A}", 0.0)
     bought_a = trips["choice"].eq("A").groupby(trips["household"]).any().mean()
     considered = fit.consideration().set_index("choice")["probability"]["A"]
+    # The same as the fitted frequency, unless the fit sees a trace of tastes or habit.
+    thrice = fit.shares.query("choice == 'A'").groupby("choice_set")["share"].prod()
+    product = (thrice * fit.sets.set_index("choice_set")["probability"]).sum()
     kept = ranks["n_sets"][ranks["p_value"] >= 0.01].tolist()
     return [
         Question(
@@ -63,10 +66,12 @@ def _solve(trips: pd.DataFrame) -> list[Question]:
             only_a["fitted"],
             "In each set, multiply its probability by A's three shares; then add up.",
             {"Households with larger sets can buy A three times too.": alone},
+            also=[product],
         ),
         Question(
             alone / only_a["fitted"],
             "By Bayes' rule, divide the part of question 7 that comes from {A} by the whole.",
             {"That is the probability before seeing any purchase.": alone},
+            also=[alone / product],
         ),
     ]

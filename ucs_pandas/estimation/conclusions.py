@@ -7,6 +7,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from ..arrays import FloatArray
 from .inference.averaging import FAINTEST, MOST_RIVALS
 from .inference.standard_errors import standard_errors
 from .model.explanations import PAPER
@@ -45,6 +48,14 @@ def _totals(joints: Sequence[Joint]) -> Joint:
     return total
 
 
+def _doubt_of_sizes(mode: Mixture, rivals: Sequence[Rival]) -> FloatArray:
+    """How far other explanations of the same sets put m from this mode, in root mean square."""
+    same = [rival for rival in rivals[1:] if rival.mixture.sets == mode.sets]
+    total = rivals[0].posterior + sum(rival.posterior for rival in same)
+    squares = [p / total * (other.probabilities - mode.probabilities) ** 2 for p, other in same]
+    return np.sqrt(sum(squares, np.zeros(len(mode.sets))))
+
+
 def finish(problem: Problem, conclusion: Conclusion, settings: Settings) -> Estimate:
     """Refit the most probable support, under its most probable explanation.
 
@@ -76,4 +87,9 @@ def finish(problem: Problem, conclusion: Conclusion, settings: Settings) -> Esti
         rivals.append(Rival(joint[pair], mode))
     estimate = estimate_of(mixture, problem.patterns, settings, search.solver)
     estimate = replace(estimate, rivals=tuple(rivals), explanations=dict(features))
+    if not settings.only_sets:
+        doubt = _doubt_of_sizes(search.views_of(*chosen)[0].mode(best), rivals)
+        estimate = replace(
+            estimate, probability_errors=np.hypot(estimate.probability_errors, doubt)
+        )
     return estimate if problem.restrictions.known else replace(estimate, posterior=posterior)

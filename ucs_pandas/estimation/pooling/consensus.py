@@ -6,15 +6,15 @@ then adds up, and the priors learned under that set confirm it. So a consensus t
 not reach on their own has to beat the one that grows from fewer sets.
 
 They can talk themselves out of sets too. Small markets each pay for every set that they hold, while
-one strength of tastes stands in for them all. So a consensus on tastes has to beat the one that
-grows without them.
+one strength of tastes stands in for them all. So a consensus that tastes have swayed has to beat
+the one that grows without them, and without habit too unless the markets agree on that.
 """
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from ...parallel import Runner
+from ..model.explanations import Explanation
 from ..model.problem import Problem
 from ..model.sets import Restrictions, Support
 from ..search.local_search import BySupport, Conclusion, Joint, Search, normalised
@@ -41,9 +42,10 @@ SUSPECT = 0.5
 SET_COST = 0.2
 # The markets' errors go together, so they count as no more markets than this.
 MOST_VOTES = 5
-# A consensus without tastes is not tried if the markets on their own put it this far behind, in
-# mean log posterior. Pooling gave back no more than half of that in simulated worlds.
-OUT_OF_REACH = 30.0
+# A consensus without tastes is tried if their mean probability, before or after pooling, is above
+# the first figure. To save time, it is not if the markets on their own put it behind by the
+# second, in mean log posterior: that is about what six sets cost a market of five alternatives.
+SWAY, OUT_OF_REACH = 0.25, 30.0
 # Nor does a consensus get a sparse start if its merit is this far behind the other's.
 FAR_BEHIND = 1.5
 
@@ -59,7 +61,17 @@ def partial_pooling(
 ) -> list[Conclusion]:
     """Each market's posterior given the other markets."""
     found, plain = [_consensus(problems, searches, runner)], [each.copy() for each in searches]
-    if _mean_tastes(found[0][0]) > 0.5 and all(map(_without_tastes, plain)):
+    alone = [Conclusion.of(each, normalised(each.conclusion())).parts[0] for each in searches]
+    pooled = _joints(found[0][0].searches, found[0][0].pooled)
+    habit = _mean_chance(pooled, lambda name: name.habit) > 0.5
+
+    def doubted(name: Explanation) -> bool:
+        return name.tastes or name.habit > habit
+
+    for search in plain:
+        search.priors = {name: odds for name, odds in search.priors.items() if not doubted(name)}
+    sway = max(_mean_chance(each, doubted) for each in (alone, pooled))
+    if sway > SWAY and all(search.priors for search in plain):
         plain = runner.map(_resume, [(search, Belief()) for search in plain], "Without tastes")
         behind = [_total(one) - _total(two) for one, two in zip(searches, plain, strict=True)]
         if np.mean(behind) < OUT_OF_REACH:
@@ -74,19 +86,12 @@ def _total(search: Search) -> float:
     return float(logsumexp(list(search.conclusion().values())))
 
 
-def _without_tastes(search: Search) -> bool:
-    """Rule tastes out of a search, and say if any explanation is left."""
-    search.priors = {name: value for name, value in search.priors.items() if not name.tastes}
-    return bool(search.priors)
-
-
 def _joints(searches: list[Search], pooled: list[Pooled]) -> list[tuple[Search, Joint]]:
     return [(each, each.joint(own.posterior)) for each, own in zip(searches, pooled, strict=True)]
 
 
-def _mean_tastes(consensus: _Consensus) -> float:
-    joints = _joints(consensus.searches, consensus.pooled)
-    total = sum(p for _, joint in joints for (_, name), p in joint.items() if name.tastes)
+def _mean_chance(joints: list[tuple[Search, Joint]], holds: Callable[[Explanation], bool]) -> float:
+    total = sum(p for _, joint in joints for (_, name), p in joint.items() if holds(name))
     return total / len(joints)
 
 

@@ -36,6 +36,8 @@ PASSED_ON = 3
 # In a very large sample, a trace of tastes can lead only because the sets are wrong. So the
 # plainest view is climbed in full unless it is this far behind for each household.
 TRACE = 0.005
+# With many possible sets, or more sequences than this, a climb under tastes or habit strides.
+MANY_ROWS = 500
 
 
 class Contest(Search):
@@ -96,10 +98,31 @@ class Contest(Search):
         while leader := next((each for each in self._to_climb() if each not in climbed), None):
             climbed.add(leader)
             if leader.way.explanation.quick and not self.restrictions.known:
-                self._climb(leader)
+                (self._stride if self._dear(leader) else self._climb)(leader)
             else:
                 self._chase(leader, fully=True)
             self._challenge(chase=True)
+
+    def _dear(self, view: Evidence) -> bool:
+        large = not self.restrictions.few or view.way.n_rows(self.patterns) > MANY_ROWS
+        return large and view.way.explanation != PAPER
+
+    def _stride(self, view: Evidence) -> None:
+        """Climb in few rounds of all the moves: each that gains is made, if it still does."""
+        while (*self._key(view), (parent := self._leader(view)), True) not in self.expanded:
+            self.expanded.add((*self._key(view), parent, True))
+            view.polish(parent)
+            before, gains = self._value(view, parent), {}
+            moves = neighbours(parent, self.restrictions, self._missed(view, parent))
+            for support in filter(self._feasible, moves):
+                floor = self._floor(view, support, before - REPORT_DEPTH)
+                view.from_neighbour(support, parent, floor)
+                gains[support] = self._value(view, support) - before
+            for support in sorted((s for s in gains if gains[s] > 0), key=lambda s: -gains[s]):
+                best, gone = self._leader(view), set(parent) - set(support)
+                both = tuple(sorted(set(best) - gone | set(support) - set(parent)))
+                if gone <= set(best) and both not in view.rough and self.allows(both):
+                    view.from_neighbour(both, best, self._floor(view, both, self._peak(view)))
 
     def _challenge(self, chase: bool) -> None:
         """Weigh the best supports of the close views under the views next to them."""

@@ -30,9 +30,9 @@ KINDS: dict[tuple[Smooth, int], float] = {
     ("normal", 1): 0.3,
     **{(smooth, types): 0.4 / 6 for types in (2, 3, 4) for smooth in ("", "dirichlet")},
 }
-# Normal tastes are summed over a few dozen points, which is too coarse for more alternatives than
-# this. In a longer mean history every household shows a taste of its own, which only the urn has.
-NORMAL_ALTERNATIVES, LONG = 10, 6.0
+# In a longer mean history than this every household shows a taste of its own, which the urn has,
+# but not a few types or the few dozen points that stand for normal tastes.
+LONG = 6.0
 
 
 def explanation_priors(
@@ -42,7 +42,7 @@ def explanation_priors(
     kinds = dict(KINDS)
     if patterns.frequencies @ patterns.lengths > LONG:
         kinds = {kind: p for kind, p in kinds.items() if kind[0] == "dirichlet"}
-    elif not 1 < patterns.n_alternatives <= NORMAL_ALTERNATIVES:
+    elif patterns.n_alternatives == 1:
         del kinds["normal", 1]
     some, repeat = TASTES if tastes is None else tastes, HABIT if habit is None else habit
     kinds = {("", 1): 1 - some, **{k: some * p / sum(kinds.values()) for k, p in kinds.items()}}
