@@ -7,7 +7,10 @@ from .designs import expanded, sample, stacked, steady
 
 # {a, b, c}, {a, b} and {c}: sets that a few thousand households reveal clearly.
 EASY = steady([[0.2, 0.7, 0.0], [0.4, 0.3, 0.0], [0.4, 0.0, 1.0]], [0.45, 0.35, 0.2])
-FRAMES = ("sets", "shares", "observed_shares", "markets", "supports", "frequencies", "sample")
+FRAMES = (
+    *("sets", "shares", "observed_shares", "markets", "supports", "frequencies", "sample"),
+    "explanations",
+)
 
 
 @pytest.fixture

@@ -93,3 +93,11 @@ def test_changing_the_data_does_not_change_the_answers():
 def test_an_unknown_assignment_or_an_empty_seed_is_refused(number, seed):
     with pytest.raises(ucs.OptionError):
         ucs.classroom.assignment(number, seed=seed)
+
+
+def test_the_third_assignment_takes_the_answer_that_the_notebook_of_0_2_0_gives():
+    task = ucs.classroom.assignment(3, seed=1)
+    options = {"several": "drop_trip", "exclude_months": [12, 1], "periods": 6}
+    sets = ucs.scanner.trips(task.data["purchases"], **options).choicesets.fit(periods=6).sets
+    assert task.check(7, sets["choice_set"])
+    assert not task.check(7, sets["choice_set"][:1])

@@ -167,3 +167,13 @@ def test_a_wrong_flag_gives_one_line_and_help_has_examples():
     assert (wrong.returncode, wrong.stderr.count("\n")) == (2, 1)
     assert helped.returncode == 0
     assert "ucs-pandas trips.csv --market city" in helped.stdout
+
+
+@pytest.mark.usefixtures("_no_pictures")
+def test_tastes_and_habit_can_be_assumed_or_ruled_out(file, capsys):
+    assert main([file, "--market", "market", "--tastes", "no", "--habit", "yes", "--out", "o"]) == 0
+    assert "Habit is assumed" in " ".join(capsys.readouterr().out.split())
+    found = pd.read_csv("o/explanations.csv")[["tastes", "habit"]].drop_duplicates()
+    assert found.to_numpy().tolist() == [[False, True]]
+    assert main([file, "--market", "market", "--tastes", "yes", "--method", "two-step"]) != 0
+    assert "--tastes yes cannot be used" in capsys.readouterr().err

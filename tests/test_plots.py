@@ -14,6 +14,7 @@ PLOTS = [
     "consideration",
     "membership",
     "supports",
+    "explanations",
     "shares",
     "frequencies",
 ]
@@ -63,6 +64,18 @@ def test_membership_shows_each_sets_members_and_the_intervals_of_tidy(shops_fit,
     names = {each.get_position()[0]: each.get_text() for each in ax.get_xticklabels(minor=True)}
     dots = [(row, names[x]) for x, row in ax.collections[0].get_offsets()]
     assert dots == [(0, "a"), (0, "b"), (0, "c"), (1, "a"), (1, "b"), (2, "c")]
+
+
+def test_consideration_shows_its_intervals_and_explanations_their_posterior(shops_fit, ax):
+    shops_fit.plot.consideration(ax, level=0.8)
+    ends = np.array(ax.containers[1].lines[2][0].get_segments())[:, :, 0]
+    assert np.allclose(ends, shops_fit.consideration(level=0.8)[["conf_low", "conf_high"]])
+    fit = ucs.datasets.cracker().choicesets.fit()
+    drawn = bars(fit.plot.explanations(Figure().add_subplot()))
+    posterior = fit.explanations.set_index(["sets", "tastes", "habit"])["posterior"]
+    assert drawn["tastes alone"] == pytest.approx(posterior[False, True, False])
+    assert drawn["sets, tastes and habit"] == pytest.approx(posterior[True, True, True])
+    assert len(drawn) == 8
 
 
 def test_intervals_over_markets_add_their_variances(shops_fit, ax):

@@ -1,7 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import chisquare
+from scipy.special import expit
+from scipy.stats import binom, chisquare
 
 import ucs_pandas as ucs
 
@@ -39,3 +40,15 @@ def test_the_seed_fixes_the_draws_and_labelled_probabilities_are_matched_by_labe
 def test_what_is_not_a_design_is_refused(shares, probabilities, message):
     with pytest.raises(ucs.DataError, match=message):
         ucs.simulate(shares, probabilities, households=10)
+
+
+def test_tastes_are_lasting_normal_shocks_to_log_shares():
+    trips = ucs.simulate([[0.7], [0.3], [0.0]], [1], households=50_000, tastes=1.5)
+    firsts = (trips["choice"].to_numpy().reshape(-1, 3) == 1).sum(axis=1)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(60)
+    share = expit(np.log(7 / 3) + 1.5 * 2**0.5 * nodes)
+    expected = binom.pmf(np.arange(4)[:, None], 3, share) @ weights / weights.sum()
+    assert chisquare(np.bincount(firsts), 50_000 * expected).pvalue > 0.01
+    assert set(trips["choice"]) == {1, 2}
+    with pytest.raises(ucs.OptionError, match="tastes must be a standard deviation"):
+        ucs.simulate([[1.0]], [1], households=5, tastes=-1)

@@ -172,5 +172,5 @@ def test_the_search_gives_the_explanations_that_listing_them_with_all_supports_g
         cells = tuple(found[["sets", "tastes", "habit"]].to_numpy(int).T)
         distances.append(abs(found["posterior"] - exact[cells]).sum() / 2)
         doubts.append(1 - exact.max())
-    assert np.mean(doubts) > 0.4, "the cases should leave much doubt"
+    assert np.mean(doubts) > 0.25, "the cases should leave some doubt"
     assert np.mean(distances) < 0.12

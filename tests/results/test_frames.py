@@ -6,7 +6,7 @@ from scipy.stats import norm
 
 import ucs_pandas as ucs
 
-STRENGTHS = "taste taste_std_error habit habit_std_error"
+STRENGTHS = "taste habit taste_std_error habit_std_error"
 TIDY = "parameter choice_set period choice estimate std_error conf_low conf_high"
 
 

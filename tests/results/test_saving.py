@@ -11,7 +11,8 @@ from pandas.testing import assert_frame_equal
 
 import ucs_pandas as ucs
 
-from ..conftest import FRAMES
+from ..conftest import EASY, FRAMES
+from ..designs import COUNTED, Behaviour
 
 SAVED = Path(__file__).parent / "saved"
 
@@ -19,7 +20,9 @@ SAVED = Path(__file__).parent / "saved"
 def assert_same(one, two):
     for name in FRAMES:
         assert_frame_equal(getattr(one, name), getattr(two, name), check_exact=True)
-    for call in (lambda f: f.membership(), lambda f: f.bootstrap(2, reselect=True)):
+    for name in ("membership", "next_purchase", "consideration"):
+        assert_frame_equal(getattr(one, name)(), getattr(two, name)(), check_exact=True)
+    for call in (lambda f: f.goodness_of_fit(2), lambda f: f.bootstrap(2, reselect=True)):
         assert_frame_equal(call(one), call(two), check_exact=True)
     assert str(one.summary()) == str(two.summary())
 
@@ -35,6 +38,21 @@ def test_a_loaded_fit_is_the_saved_one(shops, rng, tmp_path, method):
     fit.save(tmp_path / "fit.ucs")
     assert_same(ucs.load(tmp_path / "fit.ucs"), fit)
     assert os.listdir(tmp_path) == ["fit.ucs"]
+
+
+@pytest.mark.parametrize(
+    ("behaviour", "options"),
+    [
+        (Behaviour("normal", 1.2, 0.2), {}),
+        (Behaviour("types", 1.5, types=2), {"periods": "all"}),
+        (Behaviour("dirichlet", 0.3), {"periods": 5, "markov": True}),
+    ],
+)
+def test_a_loaded_fit_keeps_its_tastes_and_habit(rng, tmp_path, behaviour, options):
+    fit = behaviour.sample(EASY, 1500, rng, periods=5).choicesets.fit(**COUNTED, **options)
+    assert fit.markets["taste"][0] > 0.05
+    fit.save(tmp_path / "fit.ucs")
+    assert_same(ucs.load(tmp_path / "fit.ucs"), fit)
 
 
 @pytest.mark.parametrize(
@@ -73,6 +91,23 @@ def test_a_file_of_format_1_with_habit_a_covariate_and_an_excluded_key_opens_who
         assert_frame_equal(getattr(fit, name)[expected.columns], expected)
     assert list(fit.covered_sets())[:2] == ["age", "choice_set"]
     assert "Bandwidth of age: 25" in str(fit.summary())
+
+
+def test_a_file_of_format_1_is_the_papers_model_and_has_intervals_and_predictions():
+    fit = ucs.load(SAVED / "format_1.ucs")
+    assert not fit.explanations[["tastes", "habit"]].to_numpy().any()
+    assert fit.consideration().eval("conf_low <= probability <= conf_high").all()
+    totals = fit.next_purchase().groupby(["market", "household"])["probability"].sum()
+    assert totals.to_numpy() == pytest.approx(1)
+
+
+def test_a_file_of_format_2_opens_whole():
+    fit = ucs.load(SAVED / "format_2.ucs")
+    frames = {name: getattr(fit, name) for name in ("sets", "shares", "markets", "explanations")}
+    frames["next_purchase"] = fit.next_purchase().query("household <= 5").reset_index(drop=True)
+    for name, frame in frames.items():
+        expected = pd.read_csv(SAVED / f"format_2_{name}.csv")
+        assert_frame_equal(frame[expected.columns], expected)
 
 
 def test_a_failed_save_leaves_the_old_file_whole(shops_fit, tmp_path, monkeypatch):
