@@ -70,7 +70,7 @@ def mean(frame):
 
 
 def main():
-    run = options(__doc__, draws=100)
+    run = options(__doc__, draws=30)
     betas, errors = {}, {}
     for name, make in WORLDS.items():
         calls = (delayed(experiment)([run.seed, draw], make) for draw in range(run.draws))

@@ -1,4 +1,4 @@
-"""Longer panels: accuracy by length, habit, the other estimators, and the size of two tests.
+"""Longer panels under the paper's model: accuracy, habit, and the size of two tests.
 
 Run from the project's root: python -m tests.benchmarks.panels
 """
@@ -7,7 +7,7 @@ import warnings
 
 import ucs_pandas as ucs
 
-from ..designs import COUNTED, found_sets, paper, random_design, sample
+from ..designs import COUNTED, PAPERS_MODEL, found_sets, paper, random_design, sample
 from ..panels import chain, errors, ragged, seven_sets
 from .harness import header, options, percent, repeat, row
 
@@ -31,7 +31,8 @@ DESIGNS = {
 
 
 def right(truth, trips, **options):
-    return found_sets(trips.choicesets.fit(solver="builtin", **options)) == [set(truth.sets)]
+    fit = trips.choicesets.fit(solver="builtin", **options, **PAPERS_MODEL)
+    return found_sets(fit) == [set(truth.sets)]
 
 
 def by_length(rng, design):
@@ -44,7 +45,7 @@ def with_habit(rng, habit):
     truth = random_chain(rng, 6, habit=habit)
     trips = truth.sample(2000, rng)
     fits = [
-        trips.choicesets.fit(periods=6, markov=m, max_sets=6, solver="builtin")
+        trips.choicesets.fit(periods=6, markov=m, max_sets=6, solver="builtin", **PAPERS_MODEL)
         for m in (False, True)
     ]
     false = [not found_sets(fit)[0] <= set(truth.sets) for fit in fits]
@@ -59,7 +60,7 @@ def covers(rng, options):
     truth = random_chain(rng, 8, habit=0.3 * options.get("markov", 0))
     trips = truth.sample(1000, rng)
     trips = ragged(trips, rng) if options["periods"] == "all" else trips
-    fit = trips.choicesets.fit(sets=truth.sets, **options)
+    fit = trips.choicesets.fit(sets=truth.sets, **options, **PAPERS_MODEL)
     error = fit.tidy()["std_error"]
     inside = (errors(truth, fit).abs() <= 1.96 * error)[error > 0].mean()
     return inside, "fit is poor" in str(fit.summary())

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..designs import (
     COUNTED,
+    PAPERS_MODEL,
     alike_markets,
     found_sets,
     logit_market,
@@ -25,22 +26,29 @@ WORLDS = {
 }
 
 
-def world(rng, make, n_markets, households):
+def world(rng, make, n_markets, households, *models):
+    """The share right under each model; then the first's confidence, whether that misleads, and
+    whether it does so with no note."""
     designs = make(rng, n_markets)
     markets = stacked(sample(design, households, rng) for design in designs).groupby("market")
-    fits = [markets.choicesets.fit(pooling=each, solver="builtin", **COUNTED) for each in POOLING]
+    fits = [markets.choicesets.fit(solver="builtin", **each, **COUNTED) for each in models]
     truth = [set(design.sets) for design in designs]
     right = [np.mean([a == b for a, b in zip(found_sets(fit), truth, strict=True)]) for fit in fits]
     confidence = fits[0].markets["confidence"].mean()
-    return [*right, confidence, confidence - right[0] > 0.5]
+    misled = confidence - right[0] > 0.5
+    return [*right, confidence, misled, misled and "rest on pooling" not in str(fits[0].summary())]
 
 
 def main():
     run = options(__doc__, draws=50)
+    papers = [{"pooling": each, **PAPERS_MODEL} for each in POOLING]
     for size in ((34, 1400), (20, 200)):
-        header("{} markets of {:,} that".format(*size), *POOLING, "mean confidence", "misled")
+        columns = "default", "its confidence", "misled", "with no note"
+        header("{} markets of {:,} that".format(*size), *columns, *POOLING)
         for name, make in WORLDS.items():
-            row(name, *map(percent, repeat(world, run, make, *size).T))
+            default = repeat(world, run, make, *size, {}, draws=run.draws // 2)
+            paper = repeat(world, run, make, *size, *papers)[:, :3]
+            row(name, *map(percent, [*default.T, *paper.T]))
 
 
 if __name__ == "__main__":

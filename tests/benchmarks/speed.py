@@ -10,6 +10,7 @@ import tempfile
 import time
 import tracemalloc
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,18 @@ from threadpoolctl import threadpool_limits
 
 import ucs_pandas as ucs
 
-from ..designs import expanded, found_sets, logit_market, paper, random_design, sample, stacked
+from ..designs import (
+    PAPERS_MODEL,
+    Behaviour,
+    expanded,
+    found_sets,
+    logit_market,
+    paper,
+    random_design,
+    sample,
+    stacked,
+)
+from ..worlds import CEREAL
 from .harness import header, options, row
 
 
@@ -71,16 +83,38 @@ def against_stepmix(rng, draws):
 
 
 def many_alternatives(rng, draws, stepmix):
-    header("alternatives", "sets", "households", "mean, s", "slowest, in StepMix fits", "right")
-    for alternatives, sets, households, join in ((10, 6, 20_000, 0.4), (20, 8, 100_000, 0.25)):
+    columns = "mean, s", "slowest, in StepMix fits", "right"
+    header("alternatives", "sets", "households", "normal tastes", *columns)
+    sizes = (5, 4, 2000, 0.5), (10, 6, 20_000, 0.4), (20, 8, 100_000, 0.25)
+    for (alternatives, sets, households, join), tastes in product(sizes, (0, 1)):
         seconds, right = [], 0
         for _ in range(draws):
             truth = random_design(rng, alternatives=alternatives, sets=sets, join=join)
-            elapsed, fit = timed(expanded(sample(truth, households, rng)).choicesets.fit)
+            trips = expanded(Behaviour("normal", tastes).sample(truth, households, rng))
+            elapsed, fit = timed(trips.choicesets.fit)
             seconds.append(elapsed)
             right += found_sets(fit) == [set(truth.sets)]
         times = f"{np.mean(seconds):.2f}", f"{max(seconds) / stepmix:.2f}"
-        row(alternatives, sets, f"{households:,}", *times, f"{right} of {draws}")
+        row(alternatives, sets, f"{households:,}", tastes, *times, f"{right} of {draws}")
+
+
+def cereal():
+    def analysis(**model):
+        fit = ucs.datasets.cereal().groupby("market").choicesets.fit(**model)
+        return fit.logit(ucs.datasets.cereal_products(), **CEREAL).elasticities()
+
+    default, paper = fastest(analysis, 2), fastest(partial(analysis, **PAPERS_MODEL), 2)
+    header("the cereal analysis, s", "with the paper's model, s", "ratio")
+    row(f"{default:.1f}", f"{paper:.1f}", f"{default / paper:.1f}")
+
+
+def memory(rng):
+    header("distinct sequences, with tastes and habit", "peak memory, MB", "for each, kB")
+    for households in (500, 2000, 8000):
+        trips = Behaviour("dirichlet", 0.1, 0.1).sample(paper(2), households, rng, periods=12)
+        fit = partial(trips.choicesets.fit, periods="all", count="count", sets=paper(2).sets)
+        peak, distinct = peak_memory(fit), trips["household"].nunique()
+        row(f"{distinct:,}", f"{peak / 1e6:.1f}", f"{peak / distinct / 1e3:.1f}")
 
 
 def counting(rng):
@@ -141,12 +175,14 @@ def start_up():
 
 
 def main():
-    run = options(__doc__, draws=10)
+    run = options(__doc__, draws=3)
     rng = np.random.default_rng(run.seed)
     print(f"pandas {pd.__version__}, Python {sys.version.split()[0]}")
-    ucs.simulate(*ucs.datasets.paper_design(1), households=500).choicesets.fit()
+    ucs.datasets.cracker().choicesets.fit()
     with threadpool_limits(1):
         many_alternatives(rng, run.draws, against_stepmix(rng, run.draws))
+        cereal()
+        memory(rng)
         counting(rng)
         growth(rng)
         long_panels()

@@ -54,7 +54,7 @@ def recombined(found):
 
 
 def experiment(rng, alternatives, sets, households):
-    design = random_design(rng, alternatives=alternatives, sets=sets, join=0.4)
+    design = random_design(rng, alternatives=alternatives, sets=sets, join=4 / alternatives)
     panel = build_panel(sample(design, households, rng), COUNTED)
     (problem,) = pose_problems(panel, [Stated()], FREE)
     truth = tuple(sorted(sum(1 << y - 1 for y in each) for each in design.sets))
@@ -70,7 +70,7 @@ def experiment(rng, alternatives, sets, households):
 def main():
     run = options(__doc__, draws=40)
     header("alternatives", "sets", "households", *STARTS, "recombined", "time, against the first")
-    for *size, draws in [(10, 6, 3000, 1), (10, 6, 20_000, 1), (20, 8, 20_000, 0.3)]:
+    for *size, draws in [(10, 6, 3000, 1), (10, 6, 20_000, 1), (20, 8, 20_000, 0.2)]:
         results = repeat(experiment, run, *size, draws=round(draws * run.draws))
         seconds = results[:, 4:].sum(axis=0)
         times = ", ".join(f"{each:.1f}" for each in seconds[1:] / seconds[0])

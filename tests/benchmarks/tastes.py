@@ -1,4 +1,4 @@
-"""Sets against tastes and habit in one market of 2,000 households, and on Cracker.
+"""Sets against tastes and habit in one market, and on Cracker.
 
 Run from the project's root: python -m tests.benchmarks.tastes
 """
@@ -48,6 +48,12 @@ def experiment(rng, make, tastes, habit):
     return [*default, *paper[:3]]
 
 
+def long_panel(rng, tastes, habit):
+    design = random_design(rng, sets=rng.integers(1, 5))
+    trips = random_behaviour(rng, tastes, habit).sample(design, 1000, rng, periods=10)
+    return scores(trips.choicesets.fit(periods="all", solver="builtin", **COUNTED), design)
+
+
 def fourth_purchase(trips, **model):
     """Its mean log probability, under a fit of the first three."""
     fourth = trips.sort_values("period").groupby("household").nth(3)
@@ -56,7 +62,7 @@ def fourth_purchase(trips, **model):
 
 
 def main():
-    run = options(__doc__, draws=100)
+    run = options(__doc__, draws=80)
     columns = ["right", "confidence", "error", "covered"]
     header("sets", "households have", *columns, *(f"paper's model: {each}" for each in columns[:3]))
     broken = []
@@ -66,6 +72,10 @@ def main():
             broken += [results] * any(behaviour)
             row(sets, name, *map(percent, results.T))
     row("all", "tastes or habit", *map(percent, np.vstack(broken).T))
+
+    header("1,000 households with ten purchases have", *columns)
+    for name, behaviour in BEHAVIOURS.items():
+        row(name, *map(percent, repeat(long_panel, run, *behaviour, draws=run.draws // 4).T))
 
     header("Cracker's fourth purchase", "mean log probability")
     for name, model in (("default", {}), ("paper's model", PAPERS_MODEL)):

@@ -62,7 +62,7 @@ def experiment(rng, n_sets, tastes, habit):
 
 
 def main():
-    run = options(__doc__, draws=8)
+    run = options(__doc__, draws=6)
     columns = ["right", "confidence", "error"]
     papers = [f"paper's model: {each}" for each in columns]
     header("sets", "households have", *columns, *papers, "naive logit: error")

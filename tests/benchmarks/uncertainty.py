@@ -7,7 +7,16 @@ from functools import partial
 
 import numpy as np
 
-from ..designs import COUNTED, found_sets, paper, random_design, sample, survey, true_values
+from ..designs import (
+    COUNTED,
+    PAPERS_MODEL,
+    found_sets,
+    paper,
+    random_design,
+    sample,
+    survey,
+    true_values,
+)
 from .harness import header, options, percent, repeat, row
 
 
@@ -38,13 +47,14 @@ def covered(design, frame):
 
 def coverage(rng, design, weighted):
     design, accessor, data = draw(rng, design, 2000, weighted)
-    fit = accessor.fit(sets=design.sets, **data)
+    fit = accessor.fit(sets=design.sets, **data, **PAPERS_MODEL)
     return *covered(design, fit.tidy()), *covered(design, fit.bootstrap())
 
 
 def coverage_after_selection(rng):
     design, accessor, data = draw(rng, random_design, 2000, False)
-    return covered(design, accessor.fit(solver="builtin", **data).bootstrap(100, reselect=True))
+    fit = accessor.fit(solver="builtin", **data, **PAPERS_MODEL)
+    return covered(design, fit.bootstrap(100, reselect=True))
 
 
 def rejections(rng, households, weighted):
@@ -54,7 +64,7 @@ def rejections(rng, households, weighted):
         bought = accessor.frequencies(**data).filter(like="choice").stack().nunique()
     ranks = accessor.rank_test(**data).set_index("n_sets")["p_value"]
     true, fewer = (ranks.get(len(design.sets) - less, 1.0) for less in (0, 1))
-    fit = accessor.fit(sets=design.sets, **data)
+    fit = accessor.fit(sets=design.sets, **data, **PAPERS_MODEL)
     alarm = "fit is poor" in str(fit.summary())
     return true < 0.05, fewer < 0.05, fit.goodness_of_fit(39)["p_value"][0] <= 0.05, alarm
 
@@ -65,7 +75,8 @@ def main():
     header("shares", "households", "every set right", *stated)
     for name, shape in (("even", 4), ("very uneven", 1)):
         for households in (150, 500, 2000):
-            right, confidence, exists, inclusion = repeat(calibration, run, shape, households).T
+            results = repeat(calibration, run, shape, households, draws=run.draws // 2)
+            right, confidence, exists, inclusion = results.T
             sure = right[confidence > 0.9]
             means = [percent(each) for each in (right, confidence, exists, inclusion)]
             row(name, households, *means[:2], f"{sure.sum():.0f} of {len(sure)}", *means[2:])

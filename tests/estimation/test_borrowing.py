@@ -69,3 +69,13 @@ def test_a_set_that_the_others_have_settles_a_market_in_doubt():
     assert pool([problem] * 10, evidence)[0].posterior[SETS] > 0.9
     evidence[1:6] = [{SETS: -30.0, rival: 0.0}] * 5
     assert pool([problem] * 10, evidence)[0].posterior[SETS] == pytest.approx(4 / 9, abs=0.15)
+
+
+def test_a_market_does_not_count_itself_in_the_rate_of_a_set():
+    problem = Problem(None, Restrictions(3, 3), (0, 1, 2), STATIONARY)
+    rival = (0b010, 0b111)
+    has, lacks = {SETS: 0.0, rival: -30.0}, {SETS: -30.0, rival: 0.0}
+    pooled = pool([problem] * 4, [has, has, lacks, lacks])
+    for own, other in ((0, 2), (2, 0)):
+        mask = (SETS if own == 0 else rival)[0]
+        assert pooled[own].belief.log_odds[mask] < pooled[other].belief.log_odds[mask] - 0.1

@@ -18,6 +18,7 @@ from ..designs import (
     Design,
     expanded,
     found_sets,
+    random_design,
     stacked,
     steady,
     true_values,
@@ -210,3 +211,9 @@ def test_a_group_key_may_have_the_name_of_a_column_about_tastes_or_habit(shops, 
         assert frame.columns.is_unique
         assert pd.unique(frame[key]).tolist() == ["north", "south"]
     assert "north" in str(fit.summary())
+
+
+def test_tastes_among_ten_brands(rng):
+    design = random_design(rng, alternatives=10, sets=4, join=0.4)
+    fit = Behaviour("normal", 1.0).sample(design, 8000, rng).choicesets.fit(**COUNTED)
+    assert found_sets(fit) == [set(design.sets)]

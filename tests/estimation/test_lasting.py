@@ -11,7 +11,7 @@ from scipy import stats
 from scipy.special import expit, gammaln, logit, logsumexp
 
 from ucs_pandas.estimation.model.blocks import FREE, MARKOV, STATIONARY
-from ucs_pandas.estimation.model.explanations import Explanation
+from ucs_pandas.estimation.model.explanations import Explanation, Normal
 from ucs_pandas.estimation.model.lasting import estimates
 from ucs_pandas.estimation.model.lasting.way import explained
 from ucs_pandas.estimation.model.sequences import Patterns
@@ -119,6 +119,36 @@ def test_the_gradient_is_that_of_finite_differences_and_draws_follow_the_likelih
     drawn, _, count = mixture.way.draw(mixture, np.array([4]), np.array([10**10]), rng)
     seen = np.bincount(np.ravel_multi_index(drawn.T, [3] * 4), count, 81) / 10**10
     assert seen == pytest.approx(np.exp(mixture.log_probabilities(patterns)), abs=3e-5)
+
+
+def test_the_centre_of_a_mixture_has_each_periods_mean_shares(rng):
+    patterns = every_sequence(4)
+    mixture = scattered(FREE, Explanation("", 3, True), patterns, rng).take([0])
+    chances = np.exp(mixture.log_probabilities(patterns))
+    means = [np.bincount(each, chances) for each in patterns.sequences.T]
+    assert mixture.way.centre(mixture).shares[0] == pytest.approx(np.array(means))
+
+
+def test_what_a_market_lends_of_a_strength_is_free_of_its_own_prior(rng):
+    patterns = patterns_of(Behaviour(habit=0.3).sample(steady([[0.4], [0.6]], [1.0]), 2000, rng))
+    modes, lent = [], []
+    for prior in (Normal(-1.5, 1.0), Normal(-1.1, 0.002)):
+        way = explained(STATIONARY, Explanation(habit=True), 2).informed({"habit": prior})
+        start = way.start((3,), patterns)
+        modes.append(way.maximise(patterns, np.zeros((1, 3)), [start]))
+        lent.append(way.measured(modes[-1], patterns)["habit"])
+    assert abs(modes[0].extras[1] - modes[1].extras[1]) > 0.05
+    assert lent[0].mean == pytest.approx(lent[1].mean, abs=0.02)
+
+
+def test_a_second_type_that_is_just_like_the_first_earns_no_evidence(rng):
+    patterns = patterns_of(Behaviour().sample(steady([[0.4], [0.6]], [1.0]), 2000, rng))
+    values = []
+    for explanation in (Explanation(), Explanation("", 2)):
+        start = explained(STATIONARY, explanation, 2).start((3,), patterns)
+        table, prior = start.table(), even_prior(start.table(), 3.0, 2.0)
+        values.append(start.way.integrate(patterns, prior, table, 0 * start.extras, True))
+    assert values[1] < values[0] - 20
 
 
 def test_laplace_is_close_to_quadrature_over_a_share_and_the_strength_of_habit(rng):

@@ -1,10 +1,21 @@
 """What a fit says of its own doubt: the verdict, the intervals, and the next purchase."""
 
+from dataclasses import replace
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.special import logit
 
 import ucs_pandas as ucs
+from ucs_pandas.estimation.inference import averaging
+from ucs_pandas.estimation.model.blocks import STATIONARY
+from ucs_pandas.estimation.model.explanations import Explanation
+from ucs_pandas.estimation.model.lasting.way import explained
+from ucs_pandas.estimation.model.problem import Rival
+from ucs_pandas.estimation.model.sequences import Patterns
+from ucs_pandas.estimation.model.way import Mixture
 
 from ..benchmarks.tastes import fourth_purchase
 from ..designs import COUNTED, PAPERS_MODEL, Behaviour, considered, expanded, stacked, steady
@@ -123,3 +134,25 @@ def test_membership_resampling_and_the_test_of_fit_allow_for_tastes_and_habit(bo
     assert fit.goodness_of_fit(39)["p_value"][0] > 0.05
     blind = trips.choicesets.fit(sets=APART.sets, habit=False)
     assert blind.goodness_of_fit(39)["p_value"][0] < 0.05
+
+
+def test_the_verdict_doubts_itself_when_the_model_does_not_fit(both):
+    trips, fit = both
+    blind = trips.choicesets.fit(**PAPERS_MODEL)
+    assert "may be wrong however sure they look" in words(blind).split("Method:")[0]
+    assert "may be wrong" not in words(fit)
+
+
+def test_rivals_count_by_their_posterior_in_predictions_and_in_the_errors_of_strengths():
+    def rival(posterior, habit):
+        way = explained(STATIONARY, Explanation(habit=True), 2)
+        extras = np.array([0, logit(habit)])
+        return Rival(posterior, Mixture(way, (3,), np.ones(1), np.full((1, 1, 2), 0.5), extras))
+
+    rivals = [rival(0.75, 0.1), rival(0.25, 0.5)]
+    sequences = np.array(list(product(range(2), repeat=3)))
+    patterns = Patterns.once_each(sequences, 2)
+    assert averaging.next_purchase(rivals, patterns)[0] == pytest.approx([0.6, 0.4])
+    many = np.full(8, 1e8)
+    found = averaging.strengths(rivals, replace(patterns, counts=many, squares=many))
+    assert [found.mean[1], found.error[1]] == pytest.approx([0.2, 0.4 * (3 / 16) ** 0.5], abs=1e-4)

@@ -13,6 +13,7 @@ import pandas as pd
 
 from ..errors import OptionError
 from ..estimation.inference import averaging
+from ..estimation.inference.goodness_of_fit import quick_p_value
 from ..estimation.model.problem import Estimate, Failure, Problem, Rival
 from ..estimation.model.sets import members_of
 from ..estimation.paper.subset_step import NO_SOLVER
@@ -101,6 +102,15 @@ class Fitted:
                 given = np.isnan(posterior) and not self.settings.least_squares
                 own[key] = own.get(key, 0.0) + (1.0 if given else posterior)
         return found
+
+    @cached_property
+    def quick_p_values(self) -> dict[int, float]:
+        """Of the goodness of fit, where no purchase is impossible."""
+        return {
+            j: quick_p_value(each.mixture, patterns, self.panel.households(j))
+            for j, each in self.estimates.items()
+            if not np.isinf(each.mixture.deviance(patterns := self.panel.markets[j].patterns))
+        }
 
     @property
     def markov(self) -> bool:

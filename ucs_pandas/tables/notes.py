@@ -7,7 +7,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..errors import listing
-from ..estimation.inference.goodness_of_fit import quick_p_value
 from ..estimation.markets import estimate_markets
 from ..estimation.model.problem import Failure
 from ..estimation.model.sequences import ENDED, Patterns
@@ -20,8 +19,8 @@ from .fitted import Fitted
 LOW_CONFIDENCE = 0.7
 # The chance of calling a correct model's fit poor, in all markets together.
 FALSE_ALARMS = 0.01
-# Pooling that adds this much to the mean confidence gets a note. Every simulated world in which it
-# misled was above this.
+# Pooling that adds this much to the mean confidence gets a note. tests/benchmarks/pooling.py counts
+# the worlds in which it misleads without one.
 BORROWED = 0.4
 # The paper's model is checked against tastes and habit in this many of the largest markets, with
 # up to this many alternatives, which keeps a summary to a few seconds.
@@ -119,13 +118,7 @@ def doubts(fitted: Fitted) -> Iterator[str]:
             f"The fit is poor{where(impossible)}: some households' purchases have probability "
             "zero under the estimates. Lower trim, or use the default method."
         )
-    poor = [
-        j
-        for j in sorted(estimates.keys() - set(impossible))
-        if quick_p_value(estimates[j].mixture, patterns[j], panel.households(j))
-        < FALSE_ALARMS / len(estimates)
-    ]
-    if poor:
+    if poor := [j for j, p in fitted.quick_p_values.items() if p < FALSE_ALARMS / len(estimates)]:
         yield (
             f"The fit is poor{where(poor)}: the sets do not reproduce the observed purchases. "
             + (

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import FloatArray
 from .fitted import Fitted
-from .notes import LOW_CONFIDENCE
+from .notes import FALSE_ALARMS, LOW_CONFIDENCE
 
 # A convention: at this probability the data are said to show a thing, or its absence.
 SURE = 0.9
@@ -97,4 +97,10 @@ def verdict(fitted: Fitted) -> str:
         )
     elif (chosen & unclear).any():
         words.append(HELP)
+    if poor := sum(p < FALSE_ALARMS / len(estimates) for p in fitted.quick_p_values.values()):
+        markets = f" in {poor:,} of {len(estimates):,} markets" * (len(estimates) > 1)
+        words.append(
+            f"The model does not reproduce the purchases{markets}, so these findings may be wrong "
+            "however sure they look: see the notes."
+        )
     return " ".join(words)

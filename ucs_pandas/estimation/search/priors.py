@@ -30,6 +30,8 @@ KINDS: dict[tuple[Smooth, int], float] = {
     ("normal", 1): 0.3,
     **{(smooth, types): 0.4 / 6 for types in (2, 3, 4) for smooth in ("", "dirichlet")},
 }
+# Five purchases or more can show further types.
+MORE_KINDS: dict[tuple[Smooth, int], float] = {("dirichlet", types): 0.4 / 6 for types in (5, 6)}
 # In a longer mean history than this every household shows a taste of its own, which the urn has,
 # but not a few types or the few dozen points that stand for normal tastes.
 LONG = 6.0
@@ -40,6 +42,8 @@ def explanation_priors(
 ) -> dict[Explanation, float]:
     """The log prior of each explanation that is allowed, the plainest first. None allows both."""
     kinds = dict(KINDS)
+    if patterns.n_periods >= 5:
+        kinds |= MORE_KINDS
     if patterns.frequencies @ patterns.lengths > LONG:
         kinds = {kind: p for kind, p in kinds.items() if kind[0] == "dirichlet"}
     elif patterns.n_alternatives == 1:
