@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from .results.choice_sets import ChoiceSetResults, load
     from .results.demand import DemandResults
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "ChoiceSetError",
     "ChoiceSetResults",

@@ -217,3 +217,9 @@ def test_tastes_among_ten_brands(rng):
     design = random_design(rng, alternatives=10, sets=4, join=0.4)
     fit = Behaviour("normal", 1.0).sample(design, 8000, rng).choicesets.fit(**COUNTED)
     assert found_sets(fit) == [set(design.sets)]
+
+
+def test_fans_who_stray_in_a_long_panel_are_a_type_and_not_a_set():
+    shares = [[0.96, 1 / 3], [0.02, 1 / 3], [0.02, 1 / 3]]
+    trips = ucs.simulate(shares, [0.4, 0.6], households=500, periods=10)
+    assert found_sets(trips.choicesets.fit(periods="all")) == [{(1, 2, 3)}]

@@ -32,8 +32,8 @@ KINDS: dict[tuple[Smooth, int], float] = {
 }
 # Five purchases or more can show further types.
 MORE_KINDS: dict[tuple[Smooth, int], float] = {("dirichlet", types): 0.4 / 6 for types in (5, 6)}
-# In a longer mean history than this every household shows a taste of its own, which the urn has,
-# but not a few types or the few dozen points that stand for normal tastes.
+# In a longer mean history than this every household shows a taste of its own, and the few dozen
+# points that stand for normal tastes are too coarse.
 LONG = 6.0
 
 
@@ -44,9 +44,7 @@ def explanation_priors(
     kinds = dict(KINDS)
     if patterns.n_periods >= 5:
         kinds |= MORE_KINDS
-    if patterns.frequencies @ patterns.lengths > LONG:
-        kinds = {kind: p for kind, p in kinds.items() if kind[0] == "dirichlet"}
-    elif patterns.n_alternatives == 1:
+    if patterns.frequencies @ patterns.lengths > LONG or patterns.n_alternatives == 1:
         del kinds["normal", 1]
     some, repeat = TASTES if tastes is None else tastes, HABIT if habit is None else habit
     kinds = {("", 1): 1 - some, **{k: some * p / sum(kinds.values()) for k, p in kinds.items()}}
