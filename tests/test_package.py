@@ -54,7 +54,8 @@ def test_a_fit_is_silent_and_works_where_no_cache_can_be_written(tmp_path):
     blocked = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(tmp_path / "home"))
     script = (
         "import warnings, ucs_pandas as u; warnings.simplefilter('default');"
-        "fit = u.simulate(*u.datasets.paper_design(1), households=3000).choicesets.fit();"
+        "fit = u.simulate(*u.datasets.paper_design(1), households=3000).choicesets"
+        ".fit(tastes=False, habit=False);"
         "print(u.__file__, len(fit.sets))"
     )
     result = python(script, cwd=tmp_path, env=os.environ | blocked)

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 from scipy import stats
 from scipy.special import logsumexp
@@ -223,3 +225,14 @@ def test_fans_who_stray_in_a_long_panel_are_a_type_and_not_a_set():
     shares = [[0.96, 1 / 3], [0.02, 1 / 3], [0.02, 1 / 3]]
     trips = ucs.simulate(shares, [0.4, 0.6], households=500, periods=10)
     assert found_sets(trips.choicesets.fit(periods="all")) == [{(1, 2, 3)}]
+
+
+@given(st.integers(0, 2**32), st.sampled_from([0.0, 0.97, 1.0]), st.sampled_from([1, 10**6]))
+@settings(max_examples=10)
+def test_extreme_tastes_habit_and_counts_still_give_probabilities(seed, habit, count):
+    choices = Behaviour("normal", 3.0, habit).choices(EVERYONE, 30, np.random.default_rng(seed), 5)
+    fit = long(choices).assign(count=count).choicesets.fit(periods="all", max_sets=2, **COUNTED)
+    assert fit.explanations["posterior"].sum() == pytest.approx(1)
+    assert fit.consideration().eval("0 <= conf_low <= probability <= conf_high <= 1.000001").all()
+    assert fit.next_purchase()["probability"].sum() == pytest.approx(30)
+    assert fit.markets.notna().all(axis=None)

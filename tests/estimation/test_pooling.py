@@ -12,6 +12,7 @@ from ucs_pandas.estimation.search.priors import Belief, log_size_prior
 from ..conftest import EASY
 from ..designs import (
     COUNTED,
+    PAPERS_MODEL,
     Design,
     found_sets,
     logit_market,
@@ -41,8 +42,8 @@ def test_pooling_mends_markets_that_share_their_sets(rng):
     designs = [logit_market(rng, vary=False) for _ in range(34)]
     markets = world(designs, 1400, rng)
     assert part_right(markets, designs) >= 0.95
-    assert part_right(markets, designs, pooling="common") == 1
-    assert part_right(markets, designs, pooling="none") < 0.95
+    assert part_right(markets, designs, pooling="common", **PAPERS_MODEL) == 1
+    assert part_right(markets, designs, pooling="none", **PAPERS_MODEL) < 0.95
 
 
 def test_pooling_costs_unrelated_markets_little(rng):

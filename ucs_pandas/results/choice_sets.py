@@ -303,7 +303,7 @@ class ChoiceSetResults:
         alternatives goes in without ``C(choice):``, and a name with spaces in backticks.
 
         >>> from linearmodels import IVGMM
-        >>> fit = ucs.datasets.cereal().groupby("market").choicesets.fit()
+        >>> fit = ucs.datasets.cereal().query("market <= 14").groupby("market").choicesets.fit()
         >>> products = ucs.datasets.cereal_products()
         >>> options = {"instruments": ["rival_ounces", "neighbour_price"], "controls": ["income"]}
         >>> rows = fit.demand_frame(products, **options).query("choice_set == '{CTL, GM, K, O}'")

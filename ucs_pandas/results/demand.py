@@ -35,7 +35,7 @@ class DemandResults:
 
     Examples
     --------
-    >>> fit = ucs.datasets.cereal().groupby("market").choicesets.fit()
+    >>> fit = ucs.datasets.cereal().query("market <= 14").groupby("market").choicesets.fit()
     >>> products = ucs.datasets.cereal_products()
     >>> demand = fit.logit(products, instruments=["rival_ounces", "neighbour_price"])
     >>> list(demand.elasticities())

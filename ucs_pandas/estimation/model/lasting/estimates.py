@@ -19,7 +19,7 @@ from ..laplace import add_priors, coordinates
 from ..observed_information import ROWS_AT_ONCE
 from ..way import Mixture
 from .likelihood import Rows, score_rows
-from .mode import move
+from .mode import RIDGE, move
 
 # The step of the numerical derivatives, in softmax coordinates.
 DELTA = 1e-6
@@ -104,7 +104,7 @@ def expand(
         other = tallied(bought, rows.counts[:, None] * there.posterior, near)[0]
         slopes.append((other - table)[free] / DELTA)
     pull, prior = prior_information(mixture, normals)
-    outer = here.scores.T * rows.counts @ here.scores + prior
+    outer = _information(here.scores, rows, prior)
     inverse = _inverse((np.array(curvature) + np.array(curvature).T) / 2 + prior, outer)
     through = inverse @ np.array(slopes)
 
@@ -141,7 +141,7 @@ def spread(
     scores, prior = evaluate(rows, mixture, True).scores, prior_information(mixture, normals)[1]
     centre, steps = values(mixture), DELTA * np.eye(len(prior))
     slopes = np.array([values(moved(mixture, step)) - centre for step in steps]) / DELTA
-    through = np.linalg.solve(scores.T * rows.counts @ scores + prior, slopes)
+    through = np.linalg.solve(_information(scores, rows, prior), slopes)
     covariance = through.T @ (scores.T * squares @ scores + prior) @ through
     return covariance[:-2, :-2], np.diag(covariance)[-2:]
 
@@ -149,8 +149,13 @@ def spread(
 def variances_of_extras(rows: Rows, mixture: Mixture, normals: FloatArray) -> FloatArray:
     """In the posterior."""
     scores, prior = evaluate(rows, mixture, True).scores, prior_information(mixture, normals)[1]
-    covariance = np.linalg.inv(scores.T * rows.counts @ scores + prior)
+    covariance = np.linalg.inv(_information(scores, rows, prior))
     return np.diag(covariance)[-len(mixture.extras) :].astype(float)
+
+
+def _information(scores: FloatArray, rows: Rows, prior: FloatArray) -> FloatArray:
+    both = scores.T * rows.counts @ scores + prior
+    return np.asarray(both + RIDGE * np.diag(np.diag(both)))
 
 
 def _inverse(information: FloatArray, outer: FloatArray) -> FloatArray:

@@ -14,8 +14,11 @@ from .likelihood import Rows, score_rows
 # No coordinate moves further than this in one step, beyond which curvature is a poor guide.
 LONGEST_STEP = 3.0
 # A climb is given up when this many times the gain that it foresees, and this much more, would
-# leave it below its floor. Chosen so that it changed no fit of simulated random designs.
+# leave it below its floor. Both trade time for thoroughness.
 OPTIMISM, MARGIN = 4.0, 3.0
+# Beside the information of millions of households, that of a prior is lost to rounding. This much
+# more on the diagonal keeps the sum positive definite.
+RIDGE = 1e-12
 
 
 @compiled
@@ -42,6 +45,15 @@ def move(width: int, table: FloatArray, extras: FloatArray, step: FloatArray, by
 
 
 @compiled
+def _copy(table: FloatArray, extras: FloatArray, to: FloatArray, extras_to: FloatArray) -> None:
+    for k in range(table.shape[0]):
+        for c in range(table.shape[1]):
+            to[k, c] = table[k, c]
+    for e in range(len(extras)):
+        extras_to[e] = extras[e]
+
+
+@compiled
 def find_mode(
     rows: Rows,
     prior: FloatArray,
@@ -61,22 +73,27 @@ def find_mode(
     step, before, change = np.zeros(size), np.zeros(size), np.zeros(size)
     turn, excess, nothing = np.zeros(size), np.zeros(size), np.zeros((0, 0))
     peak, volume, length, foreseen = -np.inf, 0.0, 0.0, 0.0
+    good_table, good_extras = table.copy(), extras.copy()
     for number in range(steps + 1):
         gradient, root = np.zeros(size), np.zeros((size, size))
         value = score_rows(rows, table, extras, gradient, root, nothing, nothing)
         value += add_priors(rows.width, prior, normals, table, extras, gradient, root)
         if not value >= peak - 1e-13 * abs(peak) or value == -np.inf:
             done = number == steps or length * foreseen < tolerance or peak == -np.inf
-            move(rows.width, table, extras, step, -length if done else -0.7 * length)
+            _copy(good_table, good_extras, table, extras)
             if done:
                 break
             length *= 0.3
+            move(rows.width, table, extras, step, length)
             continue
+        _copy(table, extras, good_table, good_extras)
         # A share that is far too large has few buyers to show its curvature: that is its gradient.
         for a in range(size - len(extras)):
             excess[a] = -gradient[a] if gradient[a] < 0 else 0.0
             root[a, a] += excess[a]
             excess[a] /= root[a, a]
+        for a in range(size):
+            root[a, a] *= 1 + RIDGE
         peak, volume = value, 0.5 * size * math.log(2 * math.pi) - log_root(root)
         if not volume > -np.inf:
             return -np.inf, 0.0
@@ -112,9 +129,10 @@ def find_mode(
         if number == steps or hopeless:
             break
         if foreseen < 0:  # uphill, if no longer by the best route
+            foreseen, longest = -foreseen, 0.0
             for a in range(size):
                 step[a] = gradient[a] / root[a, a] ** 2
-            foreseen, longest = -foreseen, 1.0
+                longest = abs(step[a]) if abs(step[a]) > longest else longest
         length = LONGEST_STEP / longest if longest > LONGEST_STEP else 1.0
         move(rows.width, table, extras, step, length)
     return peak, volume

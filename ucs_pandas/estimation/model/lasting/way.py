@@ -231,11 +231,9 @@ class Lasting(Way):
 
     def centre(self, mixture: Mixture) -> Mixture:
         weights, shares, _ = self._kinds(mixture)
-        mean, habit = (
-            (weights @ shares).reshape(mixture.shares.shape),
-            self.strengths(mixture)[HABIT],
-        )
-        for t in range(1, mean.shape[1] if self.by_period else 0):
+        mean: FloatArray = (weights @ shares).reshape(mixture.shares.shape)
+        habit = self.strengths(mixture)[HABIT]
+        for t in range(1, len(mean[0]) if self.by_period else 0):
             mean[:, t] += habit * (mean[:, t - 1] - mean[:, t])
         return Mixture(self.base, mixture.sets, mixture.probabilities, mean)
 
