@@ -10,6 +10,9 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
 
 from ..model.explanations import PAPER, Explanation
 from ..model.lasting.way import explained
@@ -38,6 +41,8 @@ PASSED_ON = 3
 TRACE = 0.005
 # With many possible sets, or more sequences than this, a climb under tastes or habit strides.
 MANY_ROWS = 500
+# Random starts for one more type.
+RESTARTS = 3
 
 
 class Contest(Search):
@@ -49,7 +54,7 @@ class Contest(Search):
         self.bases = self.way.stand_ins(self.patterns)
         self.opened: dict[tuple[int, Explanation], Evidence] = {}
         self.expanded: set[tuple[int, Explanation, Support, bool]] = set()
-        self.views = []
+        self.views, self.seed = [], settings.seed
         # The plainest explanation, and the fullest of those that are quick to weigh.
         quick = [each for each in self.priors if each.quick]
         for explanation in dict.fromkeys([quick[0], quick[-1]]):
@@ -147,8 +152,17 @@ class Contest(Search):
                     close_enough = self._value(view, support) > top - OPENING
                     if close_enough and support not in other.rough:
                         other.from_mixture(support, view.mode(support), closely=False)
+                        if leads and support == best and theirs.types > own.types:
+                            self._scatter(other, support, view.mode(support))
                 if chase and leads and theirs._replace(habit=own.habit) != own:
                     self._chase(other, fully=theirs.quick and not theirs.tastes)
+
+    def _scatter(self, view: Evidence, support: Support, mode: Mixture) -> None:
+        """Try the type that ``mode`` lacks in other places: the likelihood has several peaks."""
+        rng, start = np.random.default_rng(self.seed + 1), view.way.adopt(mode, self.patterns)
+        for _ in range(RESTARTS * (self.patterns.n_periods > 3 or mode.way.explanation.types > 1)):
+            other = replace(start, extras=view.way.extras_from(mode, rng))
+            view.from_mixture(support, other, False, view.rough[support].value)
 
     def _chase(self, view: Evidence, fully: bool) -> None:
         """Climb greedily. Unless ``fully``, only by the moves that explain a set away."""
