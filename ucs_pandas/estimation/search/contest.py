@@ -11,6 +11,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -54,7 +55,7 @@ class Contest(Search):
         self.bases = self.way.stand_ins(self.patterns)
         self.opened: dict[tuple[int, Explanation], Evidence] = {}
         self.expanded: set[tuple[int, Explanation, Support, bool]] = set()
-        self.views, self.seed = [], settings.seed
+        self.views, self.seed, self.rebuilt = [], settings.seed, False
         # The plainest explanation, and the fullest of those that are quick to weigh.
         quick = [each for each in self.priors if each.quick]
         for explanation in dict.fromkeys([quick[0], quick[-1]]):
@@ -107,6 +108,40 @@ class Contest(Search):
             else:
                 self._chase(leader, fully=True)
             self._challenge(chase=True)
+            if self._live_views()[0][0] is leader and not self.rebuilt:
+                self._rebuild(leader)
+
+    def _rebuild(self, leader: Evidence) -> None:
+        """In a long panel, a few more types can stand in for several sets, which no one move shows.
+        So each number of types also starts from the full set, and takes up the leader's sets."""
+        (base, own), sets = self._key(leader), self._leader(leader)
+        whole = (self.restrictions.everything,)
+        wanted = own.types > 1 and self.patterns.n_periods > 3 and len(sets) > 1
+        if not wanted or self.restrictions.known or not self.allows(whole):
+            return
+        self.rebuilt, mode = True, leader.mode(sets)
+        for each in self.priors:
+            if each.types >= own.types and each._replace(types=own.types) == own:
+                view = self._open(base, each)
+                view.from_mixture(whole, mode)
+                self._scatter(view, whole, mode)
+                mode = view.mode(whole)
+                self._grow(view, whole, sets)
+        self._challenge(chase=True)
+
+    def _grow(self, view: Evidence, support: Support, sets: Support) -> None:
+        """Add the best of ``sets``, for as long as that gains."""
+        while larger := [
+            both
+            for mask in sets
+            if mask not in support and self.allows(both := tuple(sorted((*support, mask))))
+        ]:
+            for each in larger:
+                view.from_neighbour(each, support, view.rough[support].value)
+            best = max(larger, key=partial(self._value, view))
+            if self._value(view, best) <= self._value(view, support):
+                return
+            support = best
 
     def _dear(self, view: Evidence) -> bool:
         large = not self.restrictions.few or view.way.n_rows(self.patterns) > MANY_ROWS
