@@ -20,6 +20,7 @@ from ..designs import (
     Design,
     expanded,
     found_sets,
+    random_behaviour,
     random_design,
     stacked,
     steady,
@@ -236,3 +237,12 @@ def test_extreme_tastes_habit_and_counts_still_give_probabilities(seed, habit, c
     assert fit.consideration().eval("0 <= conf_low <= probability <= conf_high <= 1.000001").all()
     assert fit.next_purchase()["probability"].sum() == pytest.approx(30)
     assert fit.markets.notna().all(axis=None)
+
+
+def test_five_types_in_a_long_panel_are_not_taken_for_sets():
+    rng = np.random.default_rng([1, 23])
+    design = random_design(rng, sets=rng.integers(1, 5))
+    behaviour = random_behaviour(rng, "types", False)
+    assert (len(design.sets), behaviour.types) == (1, 5)
+    fit = behaviour.sample(design, 1000, rng, periods=10).choicesets.fit(periods="all", **COUNTED)
+    assert found_sets(fit) == [set(design.sets)]

@@ -8,12 +8,7 @@ they might catch up.
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from functools import partial
-
-import numpy as np
 
 from ..model.explanations import PAPER, Explanation
 from ..model.lasting.way import explained
@@ -21,9 +16,9 @@ from ..model.problem import Problem
 from ..model.sets import Support
 from ..model.way import Mixture
 from ..settings import Settings
+from .chases import Chases
 from .evidence import Evidence
-from .local_search import REPORT_DEPTH, SEARCH_DEPTH, Search
-from .moves import neighbours, simplifications
+from .local_search import REPORT_DEPTH, SEARCH_DEPTH
 from .priors import explanation_priors
 
 # All of these trade time for thoroughness; the tests check the search against enumeration.
@@ -31,31 +26,22 @@ from .priors import explanation_priors
 # under one view must be to be integrated over every prior; and how close a view must be to weigh
 # every support that any other does.
 OPENING, FINE_DEPTH, CLOSE = 5.0, 4.0, 2.0
-# A chase goes on while this many more moves as good as its last would bring it within reach.
-PATIENCE = 2.0
-# Of the moves to one number of sets, best first, no more are tried after this many fall short.
-MISSES = 3
 # How many of the leading view's supports are weighed under the views next to it.
 PASSED_ON = 3
 # In a very large sample, a trace of tastes can lead only because the sets are wrong. So the
 # plainest view is climbed in full unless it is this far behind for each household.
 TRACE = 0.005
-# With many possible sets, or more sequences than this, a climb under tastes or habit strides.
-MANY_ROWS = 500
-# Random starts for one more type.
-RESTARTS = 3
 
 
-class Contest(Search):
+class Contest(Chases):
     """A search whose views differ in their explanation as well as in their blocks of shares."""
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
-        super().__init__(problem)
+        super().__init__(problem, settings.seed)
         self.priors = explanation_priors(self.patterns, settings.tastes, settings.habit)
         self.bases = self.way.stand_ins(self.patterns)
         self.opened: dict[tuple[int, Explanation], Evidence] = {}
-        self.expanded: set[tuple[int, Explanation, Support, bool]] = set()
-        self.views, self.seed, self.rebuilt = [], settings.seed, False
+        self.views, self.rebuilt = [], False
         # The plainest explanation, and the fullest of those that are quick to weigh.
         quick = [each for each in self.priors if each.quick]
         for explanation in dict.fromkeys([quick[0], quick[-1]]):
@@ -71,9 +57,6 @@ class Contest(Search):
 
     def _key(self, view: Evidence) -> tuple[int, Explanation]:
         return next(key for key, each in self.opened.items() if each is view)
-
-    def _top(self) -> float:
-        return max(map(self._peak, self.views))
 
     def _best(self, view: Evidence, n: int) -> list[Support]:
         ranking = self._ranking(view)
@@ -129,41 +112,6 @@ class Contest(Search):
                 self._grow(view, whole, sets)
         self._challenge(chase=True)
 
-    def _grow(self, view: Evidence, support: Support, sets: Support) -> None:
-        """Add the best of ``sets``, for as long as that gains."""
-        while larger := [
-            both
-            for mask in sets
-            if mask not in support and self.allows(both := tuple(sorted((*support, mask))))
-        ]:
-            for each in larger:
-                view.from_neighbour(each, support, view.rough[support].value)
-            best = max(larger, key=partial(self._value, view))
-            if self._value(view, best) <= self._value(view, support):
-                return
-            support = best
-
-    def _dear(self, view: Evidence) -> bool:
-        large = not self.restrictions.few or view.way.n_rows(self.patterns) > MANY_ROWS
-        return large and view.way.explanation != PAPER
-
-    def _stride(self, view: Evidence) -> None:
-        """Climb in few rounds of all the moves: each that gains is made, if it still does."""
-        while (*self._key(view), (parent := self._leader(view)), True) not in self.expanded:
-            self.expanded.add((*self._key(view), parent, True))
-            view.polish(parent)
-            before, gains = self._value(view, parent), {}
-            moves = neighbours(parent, self.restrictions, self._missed(view, parent))
-            for support in filter(self._feasible, moves):
-                floor = self._floor(view, support, before - REPORT_DEPTH)
-                view.from_neighbour(support, parent, floor)
-                gains[support] = self._value(view, support) - before
-            for support in sorted((s for s in gains if gains[s] > 0), key=lambda s: -gains[s]):
-                best, gone = self._leader(view), set(parent) - set(support)
-                both = tuple(sorted(set(best) - gone | set(support) - set(parent)))
-                if gone <= set(best) and both not in view.rough and self.allows(both):
-                    view.from_neighbour(both, best, self._floor(view, both, self._peak(view)))
-
     def _challenge(self, chase: bool) -> None:
         """Weigh the best supports of the close views under the views next to them."""
         done: set[tuple[Evidence, Support]] = set()
@@ -191,54 +139,6 @@ class Contest(Search):
                             self._scatter(other, support, view.mode(support))
                 if chase and leads and theirs._replace(habit=own.habit) != own:
                     self._chase(other, fully=theirs.quick and not theirs.tastes)
-
-    def _scatter(self, view: Evidence, support: Support, mode: Mixture) -> None:
-        """Try the type that ``mode`` lacks in other places: the likelihood has several peaks."""
-        rng, start = np.random.default_rng(self.seed + 1), view.way.adopt(mode, self.patterns)
-        for _ in range(RESTARTS * (self.patterns.n_periods > 3 or mode.way.explanation.types > 1)):
-            other = replace(start, extras=view.way.extras_from(mode, rng))
-            view.from_mixture(support, other, False, view.rough[support].value)
-
-    def _chase(self, view: Evidence, fully: bool) -> None:
-        """Climb greedily. Unless ``fully``, only by the moves that explain a set away."""
-        while view.rough and not self.restrictions.known:
-            parent = self._leader(view)
-            key, before = (*self._key(view), parent, fully), self._value(view, parent)
-            if key in self.expanded:
-                return
-            self.expanded.add(key)
-            if fully:
-                moves = neighbours(parent, self.restrictions, self._missed(view, parent))
-            else:
-                moves = simplifications(parent, self.restrictions)
-            moves = [each for each in moves if each not in view.rough and self._feasible(each)]
-            floor = min(before, self._top() - REPORT_DEPTH)
-            guide = (
-                None if fully and view.way.explanation.quick else self._guide(view, parent, moves)
-            )
-            misses: Counter[int] = Counter()
-            for support in moves:
-                if guide is None or misses[len(support)] < MISSES:
-                    view.from_neighbour(support, parent, self._floor(view, support, floor))
-                    misses[len(support)] += self._value(view, support) < floor
-            after = self._peak(view)
-            if after + PATIENCE * (after - before) < self._top() - REPORT_DEPTH:
-                return
-
-    def _guide(self, view: Evidence, parent: Support, moves: list[Support]) -> Evidence | None:
-        """Sort the moves by their worth under the best other quick view, if there is one."""
-        others = [v for v in self.views if v.way.explanation.quick and parent in v.rough]
-        others = [each for each in others if each is not view]
-        guide = max(others, key=lambda each: each.rough[parent].value, default=None)
-        if guide is not None:
-            for support in (each for each in moves if each not in guide.rough):
-                guide.from_neighbour(support, parent, guide.rough[parent].value - 2 * REPORT_DEPTH)
-            moves.sort(key=lambda each: -guide.rough[each].value - self.log_prior(each))
-        return guide
-
-    def _floor(self, view: Evidence, support: Support, posterior: float) -> float:
-        """The log evidence that gives this log posterior."""
-        return posterior - self.odds(view) - self.log_prior(support)
 
     def _propose(self, view: Evidence, support: Support, start: Mixture) -> None:
         floor = self._floor(view, support, self._peak(view) - REPORT_DEPTH)
