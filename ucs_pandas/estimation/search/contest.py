@@ -18,8 +18,8 @@ from ..model.way import Mixture
 from ..settings import Settings
 from .chases import Chases
 from .evidence import Evidence
-from .local_search import REPORT_DEPTH, SEARCH_DEPTH
-from .priors import explanation_priors
+from .local_search import PILOT, REPORT_DEPTH, SEARCH_DEPTH
+from .priors import MOST_TYPES, explanation_priors
 
 # All of these trade time for thoroughness; the tests check the search against enumeration.
 # In log posterior below the best: how close a view must be to lead to others; how close a support
@@ -31,6 +31,8 @@ PASSED_ON = 3
 # In a very large sample, a trace of tastes can lead only because the sets are wrong. So the
 # plainest view is climbed in full unless it is this far behind for each household.
 TRACE = 0.005
+# The numbers of types that start from the full set when none lead.
+FIRST_TYPES = (2, 3)
 
 
 class Contest(Chases):
@@ -41,7 +43,8 @@ class Contest(Chases):
         self.priors = explanation_priors(self.patterns, settings.tastes, settings.habit)
         self.bases = self.way.stand_ins(self.patterns)
         self.opened: dict[tuple[int, Explanation], Evidence] = {}
-        self.views, self.rebuilt = [], False
+        # So large a panel follows the search of a sample, which has been rebuilt.
+        self.views, self.rebuilt = [], self.bases[0].n_rows(self.patterns) > 2 * PILOT
         # The plainest explanation, and the fullest of those that are quick to weigh.
         quick = [each for each in self.priors if each.quick]
         for explanation in dict.fromkeys([quick[0], quick[-1]]):
@@ -96,20 +99,21 @@ class Contest(Chases):
 
     def _rebuild(self, leader: Evidence) -> None:
         """In a long panel, a few more types can stand in for several sets, which no one move shows.
-        So each number of types also starts from the full set, and takes up the leader's sets."""
+        So they also start from the full set, and if types lead, take up the leader's sets."""
         (base, own), sets = self._key(leader), self._leader(leader)
         whole = (self.restrictions.everything,)
-        wanted = own.types > 1 and self.patterns.n_periods > 3 and len(sets) > 1
-        if not wanted or self.restrictions.known or not self.allows(whole):
+        wanted = self.patterns.n_periods > 3 and len(sets) > 1 and not self.restrictions.known
+        if not wanted or not self.allows(whole):
             return
         self.rebuilt, mode = True, leader.mode(sets)
-        for each in self.priors:
-            if each.types >= own.types and each._replace(types=own.types) == own:
+        family = own._replace(smooth="dirichlet" if own.smooth else "")
+        for types in range(own.types, MOST_TYPES + 1) if own.types > 1 else FIRST_TYPES:
+            if (each := family._replace(types=types)) in self.priors:
                 view = self._open(base, each)
                 view.from_mixture(whole, mode)
                 self._scatter(view, whole, mode)
                 mode = view.mode(whole)
-                self._grow(view, whole, sets)
+                self._grow(view, whole, sets if own.types > 1 else ())
         self._challenge(chase=True)
 
     def _challenge(self, chase: bool) -> None:

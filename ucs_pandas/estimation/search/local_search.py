@@ -35,6 +35,8 @@ COMMON_BASKET = 0.03
 # How many baskets are tried as hints at a missing set. All six trade time for thoroughness; the
 # tests check the search that they give against enumeration.
 HINTS = 10
+# The households in the sample that leads the search of a large, long panel.
+PILOT = 3000
 BySupport: TypeAlias = dict[Support, float]
 Joint: TypeAlias = dict[tuple[Support, Explanation], float]
 

@@ -31,8 +31,9 @@ KINDS: dict[tuple[Smooth, int], float] = {
     **{(smooth, types): 0.4 / 6 for types in (2, 3, 4) for smooth in ("", "dirichlet")},
 }
 # Five purchases or more can show further types.
+MOST_TYPES = 6
 MORE_KINDS: dict[tuple[Smooth, int], float] = {
-    (smooth, types): 0.4 / 6 for types in (5, 6) for smooth in ("", "dirichlet")
+    (smooth, types): 0.4 / 6 for types in (5, MOST_TYPES) for smooth in ("", "dirichlet")
 }
 # In a longer mean history than this every household shows a taste of its own, and the few dozen
 # points that stand for normal tastes are too coarse.

@@ -13,10 +13,8 @@ from ..paper.step_one import TRIM, free_classes, trimmed
 from ..paper.step_two import all_candidates, subset_step
 from ..settings import Settings
 from .contest import Contest
-from .local_search import Search
+from .local_search import PILOT, Search
 
-# The households in the sample that leads the search of a large, long panel.
-PILOT = 3000
 # The search will mend a rough proposal, so the paper's steps get less than they do on their own:
 # Step 1's starts and tolerance, Step 2's sweeps, and the subset step's spare candidates.
 STARTS, TOLERANCE, SWEEPS, SPARE = 4, 1e-5, 100, 3
