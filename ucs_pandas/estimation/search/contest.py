@@ -159,6 +159,8 @@ class Contest(Chases):
     def _weigh(self, supports: Iterable[Support]) -> None:
         top = self._top()
         live = {view: (best, top - self._value(view, best)) for view, best in self._live_views()}
+        # Learned priors favour free shares far more than stationary ones, and these are cheap.
+        always = [view for view in live if self.belief.sizes and view.way.explanation == PAPER]
         for support in supports:
             if not any(support in view.rough for view in live):
                 leader = next(iter(live))
@@ -167,7 +169,8 @@ class Contest(Chases):
             source = max(values, key=values.__getitem__)
             for view, (_, behind) in live.items():
                 # A view is expected to be as far behind here as it is at its own best.
-                if view not in values and behind < max(values[source] - top + REPORT_DEPTH, CLOSE):
+                near = behind < max(values[source] - top + REPORT_DEPTH, CLOSE)
+                if view not in values and (near or view in always):
                     view.from_mixture(support, source.mode(support), closely=False)
                     values[view] = self._value(view, support)
             source = max(values, key=values.__getitem__)
@@ -176,7 +179,7 @@ class Contest(Chases):
             self.weighed[support] = {
                 view: (
                     view.averaged(support, self.belief)
-                    if view is not source and value > top - FINE_DEPTH
+                    if view is not source and (value > top - FINE_DEPTH or view in always)
                     else view.rough[support].value + change
                 )
                 - math.log(len(self.bases))
