@@ -10,8 +10,13 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import ucs_pandas as ucs
+from ucs_pandas.estimation.model.blocks import FREE
 from ucs_pandas.estimation.model.explanations import PAPER, Explanation
 from ucs_pandas.estimation.pooling import explanation_rates
+from ucs_pandas.estimation.search import starts
+from ucs_pandas.panel.counts import build_panel
+from ucs_pandas.panel.problems import pose_problems
+from ucs_pandas.panel.restrictions import Stated
 
 from ..designs import (
     COUNTED,
@@ -246,3 +251,14 @@ def test_five_types_in_a_long_panel_are_not_taken_for_sets():
     assert (len(design.sets), behaviour.types) == (1, 5)
     fit = behaviour.sample(design, 1000, rng, periods=10).choicesets.fit(periods="all", **COUNTED)
     assert found_sets(fit) == [set(design.sets)]
+
+
+def test_alternatives_that_are_bought_together_give_a_start_whatever_the_tastes(rng):
+    sets = [(1, 2, 3, 4), (4, 5, 6), (2, 6, 7, 8)]
+    members = np.array([np.isin(range(1, 9), each) for each in sets]).T
+    trips = Behaviour("normal", 1.5).sample(
+        steady(members / members.sum(0), [1 / 3] * 3), 3000, rng
+    )
+    (problem,) = pose_problems(build_panel(trips, COUNTED), [Stated()], FREE)
+    found = problem.shared_support(tuple(starts._bought_together(problem)))
+    assert set(found) == {sum(1 << y - 1 for y in each) for each in sets}

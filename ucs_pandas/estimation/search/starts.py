@@ -5,20 +5,25 @@ from __future__ import annotations
 from dataclasses import replace
 from itertools import product
 
+import numpy as np
+
 from ...errors import SolverError
 from ..model.problem import Problem
-from ..model.sets import covering_support
+from ..model.sets import covering_support, mask_of, members_of, membership_matrix, unexplained
 from ..paper.rank import visible_rank
 from ..paper.step_one import TRIM, free_classes, trimmed
 from ..paper.step_two import all_candidates, subset_step
 from ..settings import Settings
 from .contest import Contest
-from .local_search import PILOT, Search
+from .local_search import PILOT, Search, common_baskets
 
 # The search will mend a rough proposal, so the paper's steps get less than they do on their own:
 # Step 1's starts and tolerance, Step 2's sweeps, and the subset step's spare candidates.
 STARTS, TOLERANCE, SWEEPS, SPARE = 4, 1e-5, 100, 3
 FAILED = " failed"
+# Among this many baskets, a set takes in an alternative that is seen with this share of its pairs.
+# Both are rough, since the search mends the start.
+BASKETS, TOGETHER = 5000, 0.8
 
 
 def _propose(search: Search, settings: Settings) -> None:
@@ -35,6 +40,28 @@ def _propose(search: Search, settings: Settings) -> None:
     except SolverError:
         proposal, search.solver = first, solver.name + FAILED
     search.start_from(proposal)
+
+
+def _bought_together(problem: Problem) -> list[int]:
+    """Sets grown from the common baskets, by the alternatives that are bought with their members.
+
+    Tastes mislead the steps of the paper, but they cannot put in one basket what no set holds.
+    """
+    patterns, rules = problem.patterns, problem.restrictions
+    baskets = sorted(common_baskets(patterns, BASKETS), key=lambda each: -min(each.bit_count(), 3))
+    holds = 1.0 * membership_matrix(baskets, patterns.n_alternatives)
+    together = np.einsum("bx,by,bz->xyz", holds, holds, holds, optimize=True) > 0
+    sets: list[int] = []
+    for basket in unexplained(sets, baskets):
+        members = members_of(basket)
+        while len(sets) < rules.max_sets:
+            seen = together[np.ix_(members, members)].mean(axis=(0, 1))
+            seen[members] = 0.0
+            if seen.max() < TOGETHER:
+                sets.append(rules.nearest(mask_of(members), patterns.overall_shares.tolist()))
+                break
+            members.append(int(seen.argmax()))
+    return sorted(set(sets))
 
 
 def start_search(problem: Problem, settings: Settings) -> Search:
@@ -55,6 +82,8 @@ def start_search(problem: Problem, settings: Settings) -> Search:
         _propose(search, settings)
         if patterns.n_periods > 3:
             search.start_from_baskets()
+        if not settings.only_sets and not problem.restrictions.few:
+            search.start_from(problem.way.start(_bought_together(problem), patterns))
     # This start is always allowed, whatever the proposals are.
     cover = covering_support(problem.restrictions, patterns.baskets)
     assert cover is not None
