@@ -54,27 +54,31 @@ def recombined(found):
 
 
 def experiment(rng, alternatives, sets, households):
-    design = random_design(rng, alternatives=alternatives, sets=sets, join=4 / alternatives)
+    design = random_design(
+        rng, alternatives=alternatives, sets=sets, join=0.4 if alternatives < 20 else 0.25
+    )
     panel = build_panel(sample(design, households, rng), COUNTED)
     (problem,) = pose_problems(panel, [Stated()], FREE)
     truth = tuple(sorted(sum(1 << y - 1 for y in each) for each in design.sets))
-    found, seconds = [], []
-    for changes in STARTS.values():
+    found, right, seconds = [], np.full(4, np.nan), np.full(3, np.nan)
+    # From the full set of twenty alternatives, a search takes minutes.
+    for k, changes in enumerate(list(STARTS.values())[: 3 if alternatives < 20 else 2]):
         start = process_time()
         found.append(searched(problem, changes))
-        seconds.append(process_time() - start)
-    supports = [*(best for _, best in found), recombined(found)]
-    return [*(problem.shared_support(each) == truth for each in supports), *seconds]
+        right[k], seconds[k] = problem.shared_support(found[k][1]) == truth, process_time() - start
+    right[3] = problem.shared_support(recombined(found)) == truth
+    return [*right, *seconds]
 
 
 def main():
     run = options(__doc__, draws=40)
     header("alternatives", "sets", "households", *STARTS, "recombined", "time, against the first")
-    for *size, draws in [(10, 6, 3000, 1), (10, 6, 20_000, 1), (20, 8, 20_000, 0.2)]:
+    for *size, draws in [(10, 6, 3000, 1), (10, 6, 20_000, 1), (20, 8, 20_000, 0.15)]:
         results = repeat(experiment, run, *size, draws=round(draws * run.draws))
         seconds = results[:, 4:].sum(axis=0)
-        times = ", ".join(f"{each:.1f}" for each in seconds[1:] / seconds[0])
-        row(*(f"{each:,}" for each in size), *map(percent, results[:, :4].T), times)
+        times = ", ".join(f"{each:.1f}" for each in seconds[1:] / seconds[0] if each > 0)
+        cells = ("" if np.isnan(each).all() else percent(each) for each in results[:, :4].T)
+        row(*(f"{each:,}" for each in size), *cells, times)
 
 
 if __name__ == "__main__":
