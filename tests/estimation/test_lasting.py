@@ -41,7 +41,7 @@ def easy(explanation, extras):
 
 def scattered(base, explanation, patterns, rng):
     mixture = explained(base, explanation, 3).start(SETS, patterns, rng)
-    return replace(mixture, extras=mixture.extras + rng.normal(0, 0.5, len(mixture.extras)))
+    return estimates.moved(mixture, rng.normal(0, 0.5, estimates.n_parameters(mixture)))
 
 
 def frequencies(choices):
