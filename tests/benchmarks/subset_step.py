@@ -61,7 +61,7 @@ def experiment(rng, alternatives, sets, households):
     (problem,) = pose_problems(panel, [Stated()], FREE)
     truth = tuple(sorted(sum(1 << y - 1 for y in each) for each in design.sets))
     found, right, seconds = [], np.full(4, np.nan), np.full(3, np.nan)
-    # From the full set of twenty alternatives, a search takes minutes.
+    # With twenty alternatives the start from the full set is left out, to keep the run short.
     for k, changes in enumerate(list(STARTS.values())[: 3 if alternatives < 20 else 2]):
         start = process_time()
         found.append(searched(problem, changes))

@@ -37,6 +37,12 @@ def _looks_sorted(patterns: Patterns) -> bool:
     return bool(switches.sum() >= 30 and not np.any(switches * switches.T))
 
 
+def poorly_fitted(fitted: Fitted) -> list[int]:
+    """The markets whose purchases are possible under the fit, but unlike what it predicts."""
+    level = FALSE_ALARMS / len(fitted.estimates)
+    return [j for j, p in fitted.quick_p_values.items() if p < level]
+
+
 def _beyond_the_paper(fitted: Fitted) -> list[int]:
     """Markets in which tastes or habit explain the purchases far better than sets alone."""
     problems = {
@@ -118,7 +124,7 @@ def doubts(fitted: Fitted) -> Iterator[str]:
             f"The fit is poor{where(impossible)}: some households' purchases have probability "
             "zero under the estimates. Lower trim, or use the default method."
         )
-    if poor := [j for j, p in fitted.quick_p_values.items() if p < FALSE_ALARMS / len(estimates)]:
+    if poor := poorly_fitted(fitted):
         yield (
             f"The fit is poor{where(poor)}: the sets do not reproduce the observed purchases. "
             + (

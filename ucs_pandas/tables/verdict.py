@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import FloatArray
 from .fitted import Fitted
-from .notes import FALSE_ALARMS, LOW_CONFIDENCE
+from .notes import LOW_CONFIDENCE, poorly_fitted
 
 # A convention: at this probability the data are said to show a thing, or its absence.
 SURE = 0.9
@@ -37,6 +37,10 @@ def _probability(value: float) -> str:
     return "over 0.99" if value > 0.99 else f"{value:.2f}"
 
 
+def _in_markets(count: int, total: int, lead: str = " ") -> str:
+    return f"{lead}in {count:,} of {total:,} markets" if total > 1 else ""
+
+
 def _finding(name: str, chances: FloatArray, strengths: FloatArray | None = None) -> Iterator[str]:
     there, absent = chances >= SURE, chances <= 1 - SURE
     cases = (there, chances), (absent, 1 - chances), (~there & ~absent, chances)
@@ -46,7 +50,7 @@ def _finding(name: str, chances: FloatArray, strengths: FloatArray | None = None
             facts = f"{mean}probability {_probability(sure[where].mean())}"
             if where is there and strengths is not None:
                 facts += f"; {mean}strength {strengths[where].mean():.2f}"
-            markets = f", in {where.sum():,} of {len(where):,} markets" * (len(where) > 1)
+            markets = _in_markets(int(where.sum()), len(where), ", ")
             yield f"{words}{markets} ({facts})."
 
 
@@ -90,15 +94,15 @@ def verdict(fitted: Fitted) -> str:
     unclear = np.abs(sets - 0.5) < SURE - 0.5
     blurred = chosen & (tastes > 1 - SURE) & (unclear | (confidence < LOW_CONFIDENCE))
     if blurred.any():
-        markets = f" in {blurred.sum():,} of {len(blurred):,} markets" * (len(blurred) > 1)
+        markets = _in_markets(int(blurred.sum()), len(blurred))
         words.append(
             f"Sets and tastes cannot be told apart{markets}: the chosen sets have a probability of "
             f"{confidence[blurred].mean():.2f}, so report the intervals of consideration(). {HELP}"
         )
     elif (chosen & unclear).any():
         words.append(HELP)
-    if poor := sum(p < FALSE_ALARMS / len(estimates) for p in fitted.quick_p_values.values()):
-        markets = f" in {poor:,} of {len(estimates):,} markets" * (len(estimates) > 1)
+    if poor := poorly_fitted(fitted):
+        markets = _in_markets(len(poor), len(estimates))
         words.append(
             f"The model does not reproduce the purchases{markets}, so these findings may be wrong "
             "however sure they look: see the notes."

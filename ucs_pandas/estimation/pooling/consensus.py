@@ -60,26 +60,34 @@ def partial_pooling(
     problems: list[Problem], searches: list[Search], runner: Runner
 ) -> list[Conclusion]:
     """Each market's posterior given the other markets."""
-    found, plain = [_consensus(problems, searches, runner)], [each.copy() for each in searches]
-    alone = [Conclusion.of(each, normalised(each.conclusion())).parts[0] for each in searches]
-    pooled = _joints(found[0][0].searches, found[0][0].pooled)
+    first, sparse = _consensus(problems, searches, runner)
+    found = [(first, sparse)]
+    if plain := _without_tastes(searches, first, runner):
+        found.append(_consensus(problems, plain, runner))
+    rivals = [consensus for consensus, _ in found]
+    floor = max(map(_merit, rivals)) - FAR_BEHIND
+    starts = [start for consensus, start in found if start and _merit(consensus) > floor]
+    return _averaged(rivals + [_converge(problems, start, runner) for start in starts])
+
+
+def _without_tastes(searches: list[Search], first: _Consensus, runner: Runner) -> list[Search]:
+    """The markets' own searches with tastes ruled out; none if that could not change the result."""
+    alone = [(each, each.joint(normalised(each.conclusion()))) for each in searches]
+    pooled = _joints(first.searches, first.pooled)
     habit = _mean_chance(pooled, lambda name: name.habit) > 0.5
 
     def doubted(name: Explanation) -> bool:
         return name.tastes or name.habit > habit
 
+    sway = max(_mean_chance(each, doubted) for each in (alone, pooled))
+    if not sway > SWAY or any(all(map(doubted, search.priors)) for search in searches):
+        return []
+    plain = [each.copy() for each in searches]
     for search in plain:
         search.priors = {name: odds for name, odds in search.priors.items() if not doubted(name)}
-    sway = max(_mean_chance(each, doubted) for each in (alone, pooled))
-    if sway > SWAY and all(search.priors for search in plain):
-        plain = runner.map(_resume, [(search, Belief()) for search in plain], "Without tastes")
-        behind = [_total(one) - _total(two) for one, two in zip(searches, plain, strict=True)]
-        if np.mean(behind) < OUT_OF_REACH:
-            found.append(_consensus(problems, plain, runner))
-    rivals = [consensus for consensus, _ in found]
-    floor = max(map(_merit, rivals)) - FAR_BEHIND
-    starts = [start for consensus, start in found if start and _merit(consensus) > floor]
-    return _averaged(rivals + [_converge(problems, start, runner) for start in starts])
+    plain = runner.map(_resume, [(search, Belief()) for search in plain], "Without tastes")
+    behind = [_total(one) - _total(two) for one, two in zip(searches, plain, strict=True)]
+    return plain if np.mean(behind) < OUT_OF_REACH else []
 
 
 def _total(search: Search) -> float:

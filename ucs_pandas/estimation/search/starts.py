@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from itertools import product
+from itertools import islice, product
 
 import numpy as np
 
+from ...arrays import BoolArray
 from ...errors import SolverError
 from ..model.problem import Problem
 from ..model.sets import covering_support, mask_of, members_of, membership_matrix, unexplained
@@ -52,16 +53,19 @@ def _bought_together(problem: Problem) -> list[int]:
     holds = 1.0 * membership_matrix(baskets, patterns.n_alternatives)
     together = np.einsum("bx,by,bz->xyz", holds, holds, holds, optimize=True) > 0
     sets: list[int] = []
-    for basket in unexplained(sets, baskets):
-        members = members_of(basket)
-        while len(sets) < rules.max_sets:
-            seen = together[np.ix_(members, members)].mean(axis=(0, 1))
-            seen[members] = 0.0
-            if seen.max() < TOGETHER:
-                sets.append(rules.nearest(mask_of(members), patterns.overall_shares.tolist()))
-                break
-            members.append(int(seen.argmax()))
+    for basket in islice(unexplained(sets, baskets), rules.max_sets):
+        sets.append(rules.nearest(_grown(basket, together), patterns.overall_shares.tolist()))
     return sorted(set(sets))
+
+
+def _grown(basket: int, together: BoolArray) -> int:
+    members = members_of(basket)
+    while True:
+        seen = together[np.ix_(members, members)].mean(axis=(0, 1))
+        seen[members] = 0.0
+        if seen.max() < TOGETHER:
+            return mask_of(members)
+        members.append(int(seen.argmax()))
 
 
 def start_search(problem: Problem, settings: Settings) -> Search:
