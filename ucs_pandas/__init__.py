@@ -20,14 +20,17 @@ from .errors import (
     SolverError,
 )
 from .identification import Identification, check_identification
-from .panel.wide import from_wide
+from .panel.wide import by_alternative, from_wide
 from .simulate import simulate
+from .simulated_trips import simulate_trips
 
 if TYPE_CHECKING:
     from .demand.table import elasticities
     from .files.reading import read_panel
-    from .results.choice_sets import ChoiceSetResults, load
+    from .results.choice_sets import ChoiceSetResults
     from .results.demand import DemandResults
+    from .results.loading import load
+    from .results.trips import TripResults
 
 __version__ = "0.3.0"
 __all__ = [
@@ -40,6 +43,8 @@ __all__ = [
     "IdentificationError",
     "OptionError",
     "SolverError",
+    "TripResults",
+    "by_alternative",
     "check_identification",
     "classroom",
     "datasets",
@@ -49,14 +54,16 @@ __all__ = [
     "read_panel",
     "scanner",
     "simulate",
+    "simulate_trips",
 ]
 
 # These need libraries that are slow to import, so they load on first use.
 _LAZY = {
     "ChoiceSetResults": ".results.choice_sets",
     "DemandResults": ".results.demand",
+    "TripResults": ".results.trips",
     "elasticities": ".demand.table",
-    "load": ".results.choice_sets",
+    "load": ".results.loading",
     "read_panel": ".files.reading",
 }
 

@@ -15,6 +15,7 @@ from .panel.options import DataOptions, column_names, read_periods, refuse_unkno
 
 if TYPE_CHECKING:
     from .results.choice_sets import ChoiceSetResults
+    from .results.trips import TripResults
 
 Labels: TypeAlias = Collection[Hashable] | Hashable
 Sets: TypeAlias = Collection[Labels]
@@ -300,6 +301,106 @@ class ChoiceSetAccessor:
             self._source, data, way.fewest_purchases, read_kernel(covariates, at, bandwidth), keys
         )
         return fit_panel(panel, restrictions, settings, runner)
+
+    def logit(
+        self,
+        *,
+        price: Hashable = "price",
+        controls: Labels | None = None,
+        constants: bool = True,
+        base: Hashable | None = None,
+        sets: Literal["auto"] | bool | Sets | Mapping[Any, Sets] = "auto",
+        always: Labels | Mapping[Any, Labels] | None = None,
+        within: Labels | Mapping[Any, Labels] | None = None,
+        min_size: int | Mapping[Any, int] = 1,
+        max_sets: int | Mapping[Any, int] | None = None,
+        random: Literal["auto"] | bool | Labels = "auto",
+        correlated: bool = True,
+        distributions: Mapping[Any, str] | None = None,
+        habit: bool = False,
+        available: Hashable | None = None,
+        instruments: Labels | None = None,
+        draws: int | Literal["auto"] = "auto",
+        starts: int = 3,
+        covariance: Literal["clustered", "classical"] = "clustered",
+        seed: int = 0,
+        n_jobs: int = 1,
+        progress: bool | Literal["auto"] = "auto",
+        **data: Unpack[DataOptions],
+    ) -> TripResults:
+        """Estimate a logit of each trip's choice, with latent sets and random tastes.
+
+        The frame has a row for each trip and alternative; one with no row was not on sale. Each
+        group gets a model of its own. By default sets and tastes compete, and each is kept only
+        if the evidence favours it. ``sets=False, random=False`` is the conditional logit.
+
+        Parameters
+        ----------
+        price : column, default "price"
+        controls : column or list of columns, optional
+            One that is the same for all alternatives of a trip, such as income, gets an effect for
+            each alternative. Text and categorical columns become dummies.
+        constants : bool, default True
+            A constant for each alternative but the base.
+        base : label, optional
+            By default, the most bought. It changes the fit only if constants are random and not
+            correlated, since the base's then does not vary.
+        sets : "auto", True, False or list of collections of labels
+            Latent sets, if the evidence favours them; the same, even if few households have three
+            trips; none; or the sets, if they are known.
+        always, within, min_size, max_sets
+            As in ``fit``.
+        random : "auto", True, False or list
+            The coefficients that vary between households: columns, "constants" and "habit". True
+            is the price and the constants, and "auto" is the same if the evidence favours it.
+        correlated : bool, default True
+            Whether the random coefficients are correlated.
+        distributions : mapping, optional
+            From a random column to "normal", the default, or "lognormal". A lognormal price
+            coefficient is negative, and any other has its sign in the conditional logit.
+        habit : bool, default False
+            A term for the alternative that was bought on the trip before. A household's first trip
+            is kept, and the term is zero there for every alternative.
+        available : column, optional
+            0 or 1: whether the alternative was on sale. Rows with 0 need no price.
+        instruments : column or list of columns, optional
+            For the price, by a control function: its residual on these and the controls enters
+            utility. The standard errors allow for that first stage.
+        draws : int or "auto"
+            Draws of the tastes for each household, in the final fit. They follow the household's
+            posterior, so the 128 to 512 of "auto" do the work of thousands of ordinary ones.
+        starts : int, default 3
+            Starting values for the tastes.
+        covariance : {"clustered", "classical"}, default "clustered"
+            Clustered by household, or the inverse of the Hessian, which most programs report.
+        seed, progress
+            As in ``fit``.
+        n_jobs : int, default 1
+            Threads, which share the households; -1 is one for each core. Results do not depend
+            on it.
+        **data
+            The data options. ``chosen`` is found by that name, and ``periods`` is "all".
+
+        Returns
+        -------
+        TripResults
+
+        Examples
+        --------
+        >>> rows = ucs.datasets.ketchup(prices=True)
+        >>> model = rows.choicesets.logit(sets=False, random=False)
+        >>> model.coefficients["term"].tolist()
+        ['price', 'constant', 'constant', 'constant']
+        """
+        given = locals()
+        from .parallel import Runner
+        from .results.trips import TripResults
+        from .trips.fitting import fit_logit
+
+        names = ChoiceSetAccessor.logit.__kwdefaults__ or ()
+        refuse_unknown(data, names)
+        runner, options = Runner(n_jobs, progress), {name: given[name] for name in names}
+        return TripResults(fit_logit(self._source, options, data, runner), runner)
 
 
 class _GroupByAccessor:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .errors import DataError, OptionError, listing, warn
+from .errors import DataError, OptionError, warn
 from .estimation.markets import estimate_markets
 from .estimation.model.blocks import FREE, MARKOV, STATIONARY, Blocks
 from .estimation.model.problem import Estimate, Failure
@@ -117,15 +117,6 @@ def fit_panel(
 
 def _report_failures(keys: Keys, outcomes: list[Estimate | Failure]) -> None:
     failures = {j: each for j, each in enumerate(outcomes) if isinstance(each, Failure)}
-    reasons = listing((f"{keys.describe(j)}: {f.status}" for j, f in failures.items()), 5, "\n  ")
-    if len(failures) == len(outcomes):
-        errors = {failure.error for failure in failures.values()}
-        error = errors.pop() if len(errors) == 1 else DataError
-        if not keys.names:
-            raise error(f"Cannot estimate choice sets: {failures[0].status}.")
-        raise error(f"No market can be estimated.\n  {reasons}")
-    if failures:
-        warn(
-            f"{len(failures):,} of {len(outcomes):,} markets could not be estimated. "
-            f"The column `status` of `markets` says why.\n  {reasons}"
-        )
+    errors = {failure.error for failure in failures.values()}
+    error = errors.pop() if len(errors) == 1 else DataError
+    keys.report_failures({j: each.status for j, each in failures.items()}, "choice sets", error)

@@ -1,20 +1,24 @@
-"""Running one function over many markets or draws, through joblib, with a progress bar."""
+"""Running one function over many markets or draws, in processes or threads, with a progress bar."""
 
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
 from tqdm import tqdm
 
 from .errors import OptionError
 
 Outcome = TypeVar("Outcome")
 Progress = bool | Literal["auto"]
+# Like the built-in map, but it may use threads.
+Mapper: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 # With progress="auto", a bar appears only after this many seconds.
 PATIENCE = 1.5
 
@@ -26,6 +30,13 @@ def _interactive() -> bool:
     if kernel is not None:
         return bool(getattr(kernel, "_allow_stdin", True))
     return sys.stderr is not None and sys.stderr.isatty()
+
+
+class Threads(NamedTuple):
+    """``announce`` puts the name of a step on the progress bar."""
+
+    mapper: Mapper
+    announce: Callable[[str], None]
 
 
 @dataclass(frozen=True)
@@ -52,8 +63,25 @@ class Runner:
             # Large arrays must not reach the workers as read-only maps: the searches write to them.
             parallel = Parallel(n_jobs=self.n_jobs, return_as="generator", max_nbytes=None)
             results = parallel(delayed(function)(*task) for task in tasks)
+        shown = self._shown()
+        return list(results if shown is None else tqdm(results, title, len(tasks), **shown))
+
+    def _shown(self) -> dict[str, Any] | None:
+        """The options of the bar, if there is to be one."""
         automatic = self.progress == "auto"
         if not (_interactive() if automatic else self.progress):
-            return list(results)
-        delay = PATIENCE if automatic else 0
-        return list(tqdm(results, title, len(tasks), leave=False, delay=delay))
+            return None
+        return {"leave": False, "delay": PATIENCE if automatic else 0}
+
+    @contextmanager
+    def threads(self) -> Iterator[Threads]:
+        """For one long computation, which passes over its data an unknown number of times."""
+        n_threads, shown = effective_n_jobs(self.n_jobs or 1), self._shown()
+        options = shown or {"disable": True}
+        with ThreadPoolExecutor(n_threads) as pool, tqdm(unit=" passes", **options) as bar:
+
+            def mapper(function: Callable[[Any], Any], parts: Iterable[Any]) -> Iterator[Any]:
+                bar.update()
+                return (pool.map if n_threads > 1 else map)(function, parts)
+
+            yield Threads(mapper, lambda words: bar.set_description(words, refresh=False))

@@ -10,12 +10,12 @@ import pandas as pd
 
 from ..arrays import BoolArray, FloatArray
 from ..errors import OptionError, listing, warn
+from ..panel.restrictions import label_code, label_codes
 from ..tables.fitted import Fitted
 from . import pricing
 from .logit import Logit
 from .products import read_products
 from .responses import demands
-from .specification import label_code, label_codes
 
 
 def _where(fitted: Fitted, markets: list[int]) -> str:
@@ -41,7 +41,10 @@ def _new_prices(logit: Logit, products: pd.DataFrame) -> dict[int, FloatArray]:
 def predict(logit: Logit, products: Any, add: Any, remove: Any, kind: Any) -> pd.DataFrame:
     """Shares of all households, so that they and ``lost`` sum to one."""
     fitted = logit.fitted
-    added, removed = label_codes(fitted, add, "add"), label_codes(fitted, remove, "remove")
+    added, removed = (
+        label_codes(fitted.panel, add, "add"),
+        label_codes(fitted.panel, remove, "remove"),
+    )
     for code in set(added) & set(removed):
         raise OptionError(f"{fitted.panel.labels[code]!r} is both added and removed.")
     prices = None if products is None else _new_prices(logit, products)
@@ -75,7 +78,7 @@ def _same_firm(fitted: Fitted, owners: Any, option: str) -> BoolArray:
     for label, firm in () if owners is None else owners.items():
         if not pd.api.types.is_hashable(firm) or pd.isna(firm) is True:
             raise OptionError(f"{option} gives {label!r} the firm {firm!r}. Give it one name.")
-        if firms.setdefault(label_code(fitted, label, option), firm) != firm:
+        if firms.setdefault(label_code(fitted.panel, label, option), firm) != firm:
             raise OptionError(f"{option} gives {label!r} two firms.")
     labels = fitted.panel.labels
     # So {"Q": "GM"} gives Q to the firm that GM is by default.
@@ -112,7 +115,7 @@ def merger(logit: Logit, owners: Any, new_owners: Any, fixed: Any, kind: Any) ->
     """The Bertrand equilibrium under new owners, at the costs that the old ones imply."""
     fitted, rows = logit.fitted, []
     old, new = _same_firm(fitted, owners, "owners"), _same_firm(fitted, new_owners, "new_owners")
-    held = label_codes(fitted, fixed, "fixed")
+    held = label_codes(fitted.panel, fixed, "fixed")
     for demand in demands(logit, kind):
         j, codes, system = demand.market.number, demand.market.codes, demand.system
         pairs = np.ix_(codes, codes)

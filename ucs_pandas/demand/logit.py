@@ -16,13 +16,14 @@ from ..arrays import FloatArray
 from ..errors import DataError, OptionError, listing
 from ..panel.labels import set_name
 from ..panel.options import whole_number
+from ..panel.restrictions import label_codes
 from ..tables.fitted import NAIVE, POOLED, Fitted
 from .blocks import Block, Market, all_blocks, markets_of, rows_left_out
 from .correction import by_set, corrected, possible, whitening
 from .design import CONSTANT, Design, check_columns, design_of, obstacle
 from .diagnostics import Diagnostics, diagnose
 from .regression import ESTIMATORS, TWO_STEP, jackknife, library_model
-from .specification import Specification, label_codes
+from .specification import Specification
 
 # Past this many markets, the jackknife leaves them out in this many groups.
 MOST_GROUPS = 100
@@ -72,7 +73,7 @@ def _set_names(fitted: Fitted, choice_sets: Any) -> list[str]:
     names = []
     for each in [choice_sets] if one else choice_sets:
         if not isinstance(each, str):
-            codes = set(label_codes(fitted, each, "choice_sets"))
+            codes = set(label_codes(fitted.panel, each, "choice_sets"))
             each = set_name(fitted.panel.labels[code] for code in codes)
         if sizes.get(each, 0) < 2:
             raise OptionError(

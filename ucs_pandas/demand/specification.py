@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, OptionError, listing
+from ..errors import DataError, OptionError
 from ..estimation.model.sets import members_of
 from ..panel.options import column_names
+from ..panel.restrictions import label_code
 from ..tables.fitted import Fitted
 from .products import Products, read_products
 
@@ -64,28 +65,6 @@ def _refuse_unsuitable(fitted: Fitted) -> None:
         )
 
 
-def label_code(fitted: Fitted, label: Any, option: str) -> int:
-    """The position of a label that an option names."""
-    fold = fitted.panel.histories.layout.fold
-    for code, each in enumerate(fitted.panel.labels):
-        if isinstance(label, Hashable) and fold(each) == fold(label):
-            return code
-    raise OptionError(
-        f"{option} names {label!r}, which is not an alternative. "
-        f"They are {listing(map(repr, fitted.panel.labels), 32)}."
-    )
-
-
-def label_codes(fitted: Fitted, labels: Any, option: str) -> list[int]:
-    """The same for an option that takes one label, several, or None."""
-    if labels is None:
-        return []
-    one = isinstance(labels, str) or not isinstance(labels, Iterable)
-    if one or isinstance(labels, tuple) and labels in fitted.panel.labels:
-        labels = [labels]
-    return [label_code(fitted, label, option) for label in labels]
-
-
 def specify(
     fitted: Fitted, products: pd.DataFrame, instruments: Any, controls: Any, base: Hashable | None
 ) -> Specification:
@@ -120,6 +99,6 @@ def specify(
         for mask in estimate.mixture.sets
         for y in members_of(mask)
     )
-    first = None if base is None else label_code(fitted, base, "base")
+    first = None if base is None else label_code(fitted.panel, base, "base")
     bases = sorted(range(len(fitted.panel.labels)), key=lambda y: (y != first, -in_sets[y]))
     return Specification(values, instruments, controls, varies, fitted.panel.labels, bases)

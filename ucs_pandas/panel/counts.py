@@ -18,6 +18,7 @@ from .groups import Keys, Source, gather
 from .histories import Histories, read_histories, split_by_market
 from .kernel import Kernel, smoothed
 from .labels import Codes, factorize_integers
+from .options import Layout
 from .sample import whole_if_possible
 
 
@@ -50,6 +51,10 @@ class Panel:
     @property
     def labels(self) -> list[Hashable]:
         return self.histories.labels
+
+    @property
+    def layout(self) -> Layout:
+        return self.histories.layout
 
     @cached_property
     def rows_by_market(self) -> list[IntArray]:

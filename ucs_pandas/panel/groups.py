@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import IntArray
-from ..errors import DataError, warn
+from ..errors import DataError, listing, warn
 from .labels import Codes, narrow, plain, sort_key, twins
 from .options import Layout, find_layout
 
@@ -62,6 +62,19 @@ class Keys:
         )
         return fewer, [fewer._numbers[_comparable(key)] for key in values]
 
+    def grouped(self, data: Source) -> Source:
+        """Other data, grouped by these keys unless they are grouped already."""
+        names = list(self.names)
+        if not (isinstance(data, pd.DataFrame) and names):
+            return data
+        if missing := [name for name in names if name not in [*data.columns, *data.index.names]]:
+            raise DataError(
+                f"The data lack the group key {listing(map(repr, missing))}. "
+                "Add it, or pass the data grouped as they were for the fit."
+            )
+        keeps_missing = any(pd.isna(list(key)).any() for key in self.values)
+        return data.groupby(names, observed=True, dropna=not keeps_missing)
+
     def refuse_names(self, columns: Container[object]) -> None:
         """Raise if a key would be confused with one of these columns."""
         for name in self.names:
@@ -70,6 +83,21 @@ class Keys:
                     f"The group key {name!r} has the name of a column of the results. "
                     f"Rename it before grouping, as in df.rename(columns={{{name!r}: 'market'}})."
                 )
+
+    def report_failures(
+        self, reasons: Mapping[int, str], model: str, error: type[Exception] = DataError
+    ) -> None:
+        """Raise if no market could be estimated, and warn once if some could not."""
+        listed = listing((f"{self.describe(j)}: {why}" for j, why in reasons.items()), 5, "\n  ")
+        if len(reasons) == len(self):
+            if not self.names:
+                raise error(f"Cannot estimate {model}: {reasons[0]}.")
+            raise error(f"No market can be estimated.\n  {listed}")
+        if reasons:
+            warn(
+                f"{len(reasons):,} of {len(self):,} markets could not be estimated. "
+                f"The column `status` of `markets` says why.\n  {listed}"
+            )
 
     def beside(self, columns: Iterable[str]) -> list[str]:
         """Names for columns that a key may have too: they give way, with an underscore."""
@@ -125,14 +153,17 @@ def column_of(frame: pd.DataFrame, name: Hashable) -> pd.Series[Any]:
 
 
 def gather(
-    source: Source, options: Mapping[str, Any], covariates: tuple[Hashable, ...] = ()
+    source: Source,
+    options: Mapping[str, Any],
+    covariates: tuple[Hashable, ...] = (),
+    attributes: Mapping[Hashable, str] | None = None,
 ) -> Rows:
     """Find the columns, and number the markets in the order of their keys."""
     whole: Any = source if isinstance(source, pd.DataFrame) else source.obj
     if len(whole) == 0:
         raise DataError("The frame has no rows.")
     if isinstance(source, pd.DataFrame):
-        layout = find_layout(source, options, covariates)
+        layout = find_layout(source, options, covariates, attributes)
         columns = {role: column_of(source, name) for role, name in layout.every_column.items()}
         return Rows(layout, Keys((), ((),)), np.zeros(len(source), np.int8), columns)
 
@@ -151,7 +182,7 @@ def gather(
         raise DataError(f"Every row lacks a value of the group key {', '.join(map(repr, names))}.")
     if not source.sort:
         groups.sort(key=lambda pair: [sort_key(value) for value in _comparable(pair[0])])
-    layout = find_layout(groups[0][1], options, covariates)
+    layout = find_layout(groups[0][1], options, covariates, attributes)
     columns = {
         role: pd.concat([column_of(group, name) for _, group in groups])
         for role, name in layout.every_column.items()

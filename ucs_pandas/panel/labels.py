@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..arrays import IntArray
 from ..errors import DataError, listing, warn
 
 # Small whole numbers of any signed type. Widen them before multiplying.
@@ -93,6 +94,16 @@ def factorize(column: pd.Series[Any], name: Hashable) -> tuple[Codes, pd.Index[A
         codes = np.append(np.where(blank, -1, np.cumsum(~blank) - 1), -1)[codes]
         values = values[~blank]
     return narrow(codes, len(values)), values
+
+
+def id_ranks(ids: pd.Index[Any]) -> IntArray:
+    """The place of each id in their order."""
+    codes, values = pd.factorize(ids)
+    if values.dtype == object:
+        order = np.array(sorted(range(len(values)), key=lambda row: sort_key(values[row])))
+    else:
+        order = values.argsort()
+    return np.asarray(np.argsort(order)[codes])
 
 
 def code_choices(

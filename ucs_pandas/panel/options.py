@@ -40,7 +40,8 @@ class DataOptions(TypedDict, total=False):
 class Layout:
     """Which column or index level plays each role, and how purchases are read.
 
-    ``excluded`` names the keys whose markets share their tastes.
+    ``excluded`` names the keys whose markets share their tastes. ``attributes`` are the columns
+    that describe a row's alternative or trip.
     """
 
     columns: dict[str, Hashable]
@@ -48,10 +49,13 @@ class Layout:
     merge_labels: bool
     covariates: tuple[Hashable, ...] = ()
     excluded: tuple[Hashable, ...] = ()
+    attributes: tuple[Hashable, ...] = ()
 
     @property
     def every_column(self) -> dict[str, Hashable]:
-        return self.columns | {f"covariate {n}": name for n, name in enumerate(self.covariates)}
+        covariates = {f"covariate {n}": name for n, name in enumerate(self.covariates)}
+        attributes = {f"attribute {n}": name for n, name in enumerate(self.attributes)}
+        return self.columns | covariates | attributes
 
     def fold(self, label: Any) -> Any:
         """A label in the form in which it is compared with others."""
@@ -139,9 +143,13 @@ def numbered_choices(names: Iterable[Hashable]) -> list[tuple[int, Hashable]]:
 
 
 def find_layout(
-    frame: pd.DataFrame, options: Mapping[str, Any], covariates: tuple[Hashable, ...] = ()
+    frame: pd.DataFrame,
+    options: Mapping[str, Any],
+    covariates: tuple[Hashable, ...] = (),
+    attributes: Mapping[Hashable, str] | None = None,
 ) -> Layout:
-    """Check the data options against a frame, and find the columns that were not named."""
+    """Check the data options against a frame, and find the columns that were not named.
+    ``attributes`` maps other columns to the options that name them."""
     refuse_unknown(options)
     names = names_in(frame)
     available = f"The columns are {listing(map(repr, names), 30)}."
@@ -151,9 +159,12 @@ def find_layout(
             raise OptionError(f"{role} must be the name of a column, not a {type(name).__name__}.")
         if name not in names:
             raise DataError(f"There is no column {name!r}, which {role}= names. {available}")
-    for name in covariates:
+    for name, option in [
+        *((name, "covariates") for name in covariates),
+        *(attributes or {}).items(),
+    ]:
         if names.count(name) != 1:
-            raise DataError(f"covariates names {name!r}, which must be one column. {available}")
+            raise DataError(f"{option} names {name!r}, which must be one column. {available}")
     for role, usual in USUAL_NAMES.items():
         if role in columns:
             continue
@@ -175,4 +186,4 @@ def find_layout(
             "There is no period column, so the order of the rows is taken as the order of each "
             "household's purchases. If a column holds the time, name it with period=."
         )
-    return Layout(columns, periods, bool(merge_labels), covariates=covariates)
+    return Layout(columns, periods, bool(merge_labels), covariates, (), tuple(attributes or ()))

@@ -22,7 +22,7 @@ from ..estimation.model.sets import (
 )
 from .counts import Market, Panel
 from .labels import set_name
-from .restrictions import Stated, obstacle
+from .restrictions import Stated, conflict_with_sales, obstacle
 
 # With fewer households than this, the priors and not the purchases would choose the sets.
 FEWEST_HOUSEHOLDS = 20
@@ -113,13 +113,8 @@ def _pose(market: Market, stated: Stated, panel: Panel, way: Blocks) -> Problem 
 def _conflict(problem: Problem, stated: Stated, name: Callable[[int], str]) -> str | None:
     """How the purchases of a market contradict its restrictions, if they do."""
     rules, baskets, sold = problem.restrictions, problem.patterns.baskets, problem.menu
-    if stated.within is not None and sold & ~stated.within:
-        return f"households bought {name(sold & ~stated.within)}, which is not in within"
-    for option, mask in [("always", stated.always), *(("sets", s) for s in stated.sets or ())]:
-        if mask & ~sold:
-            return f"{option} holds {name(mask & ~sold)}, which nobody bought here"
-    if stated.min_size > rules.n_alternatives:
-        return f"min_size is {stated.min_size}, but only {name(sold)} were bought"
+    if conflict := conflict_with_sales(stated, sold, name):
+        return conflict
     if rules.known is None and rules.candidates is None:
         return None
     pool = "the sets" if rules.known else "the allowed candidates whose members are all sold here"

@@ -2,15 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 from ..errors import OptionError, listing, warn
 from ..estimation.model.sets import Support, depth_of, inseparable, mask_of, members_of
-from .counts import Panel
+from .groups import Keys
 from .labels import plain, set_name
-from .options import whole_number
+from .options import Layout, whole_number
+
+
+class Labelled(Protocol):
+    """Checked data of any model."""
+
+    @property
+    def keys(self) -> Keys: ...
+    @property
+    def labels(self) -> list[Hashable]: ...
+    @property
+    def layout(self) -> Layout: ...
 
 
 @dataclass(frozen=True)
@@ -28,9 +39,9 @@ class Stated:
 class _Reader:
     """Reads the values of the restrictions against the labels in the data."""
 
-    def __init__(self, panel: Panel) -> None:
+    def __init__(self, panel: Labelled) -> None:
         self.labels = panel.labels
-        self.fold = panel.histories.layout.fold
+        self.fold = panel.layout.fold
         self.codes = {self.fold(label): code for code, label in enumerate(panel.labels)}
 
     def name(self, mask: int) -> str:
@@ -95,10 +106,10 @@ class _Reader:
         return None
 
 
-def read_restrictions(panel: Panel, options: Mapping[str, Any]) -> list[Stated]:
+def read_restrictions(panel: Labelled, options: Mapping[str, Any]) -> list[Stated]:
     """Each market's restrictions. A market that a mapping leaves out is not restricted by it."""
     reader, keys = _Reader(panel), panel.keys
-    values: list[dict[str, Any]] = [{} for _ in panel.markets]
+    values: list[dict[str, Any]] = [{} for _ in keys.values]
     for option, value in options.items():
         if isinstance(value, Mapping):
             for key, own in value.items():
@@ -125,6 +136,40 @@ def read_restrictions(panel: Panel, options: Mapping[str, Any]) -> list[Stated]:
                 f"The restrictions contradict each other{where}: {contradiction}. Relax one."
             )
     return stated
+
+
+def label_code(panel: Labelled, label: Any, option: str) -> int:
+    """The position of a label that an option names."""
+    fold = panel.layout.fold
+    for code, each in enumerate(panel.labels):
+        if isinstance(label, Hashable) and fold(each) == fold(label):
+            return code
+    raise OptionError(
+        f"{option} names {label!r}, which is not an alternative. "
+        f"They are {listing(map(repr, panel.labels), 32)}."
+    )
+
+
+def label_codes(panel: Labelled, labels: Any, option: str) -> list[int]:
+    """The same for an option that takes one label, several, or None."""
+    if labels is None:
+        return []
+    one = isinstance(labels, str) or not isinstance(labels, Iterable)
+    if one or isinstance(labels, tuple) and labels in panel.labels:
+        labels = [labels]
+    return [label_code(panel, label, option) for label in labels]
+
+
+def conflict_with_sales(stated: Stated, sold: int, name: Callable[[int], str]) -> str | None:
+    """How what a market sells contradicts its restrictions, if it does."""
+    if stated.within is not None and sold & ~stated.within:
+        return f"households bought {name(sold & ~stated.within)}, which is not in within"
+    for option, mask in [("always", stated.always), *(("sets", s) for s in stated.sets or ())]:
+        if mask & ~sold:
+            return f"{option} holds {name(mask & ~sold)}, which nobody bought here"
+    if stated.min_size > sold.bit_count():
+        return f"min_size is {stated.min_size}, but only {name(sold)} were bought"
+    return None
 
 
 def obstacle(

@@ -1,13 +1,17 @@
-"""From a column for each period to a row for each purchase."""
+"""From a column for each period, or for each alternative, to a row for each."""
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Hashable, Iterable
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, listing
+from ..errors import DataError, OptionError, listing
+from .groups import shown
+from .labels import code_choices, sort_key
 from .options import USUAL_NAMES, column_names, names_in, numbered_choices
 
 
@@ -34,11 +38,7 @@ def from_wide(frame: pd.DataFrame, *, choices: Iterable[Hashable] | None = None)
     >>> ucs.from_wide(table).choicesets.frequencies(count="n")["households"].tolist()
     [4, 9]
     """
-    if not isinstance(frame, pd.DataFrame):
-        raise DataError(f"from_wide needs a DataFrame, not a {type(frame).__name__}.")
-    names = names_in(frame)
-    levels = names[len(frame.columns) :]
-    table = (frame.reset_index(levels) if levels else frame).reset_index(drop=True)
+    table, names = _plain_table(frame, "from_wide")
     numbered = numbered_choices(names)
     wide = list(column_names(choices, "choices")) or [name for _, name in numbered]
     unclear = choices is None and len(dict(numbered)) < len(numbered)
@@ -62,3 +62,128 @@ def from_wide(frame: pd.DataFrame, *, choices: Iterable[Hashable] | None = None)
     if choice.dtype.kind == "f" and (choice.dropna() % 1 == 0).all():
         choice = choice.astype("Int64")  # a missing value had turned the codes into floats
     return others.take(rows).reset_index(drop=True).assign(period=periods + 1, choice=choice)
+
+
+def by_alternative(
+    frame: pd.DataFrame, *, choice: Hashable = "choice", sep: str = "."
+) -> pd.DataFrame:
+    """Give a frame with columns such as ``price.nabisco`` a row for each trip and alternative.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        A row for each trip.
+    choice : column, default "choice"
+        What was bought.
+    sep : str, default "."
+        What stands between a variable and an alternative in a column's name. With ``""``, the
+        names are such as ``price1``, and only alternatives that were bought are found.
+
+    Returns
+    -------
+    DataFrame
+        The other columns, ``choice`` (the alternative), ``chosen`` (0 or 1), and the variables. One
+        that has no column for some alternative is missing there. If no column looks like the
+        household, a new one numbers the rows; if none looks like the period, a new one numbers
+        each household's rows.
+
+    Examples
+    --------
+    >>> trips = pd.DataFrame({"id": 7, "choice": ["a", "b"], "price.a": [1, 3], "price.b": 2})
+    >>> ucs.by_alternative(trips)
+       id  period choice  chosen  price
+    0   7       1      a       1      1
+    1   7       1      b       0      2
+    2   7       2      a       0      3
+    3   7       2      b       1      2
+    """
+    table, names = _plain_table(frame, "by_alternative")
+    if names.count(choice) != 1 or len(set(names)) < len(names):
+        raise DataError(
+            f"by_alternative needs one column {choice!r}, or another named with choice=, and no two "
+            f"columns of one name. The columns are {listing(map(repr, names), 30)}."
+        )
+    if not isinstance(sep, str):
+        raise OptionError(f"sep must be text, such as '.' or '_', not {sep!r}.")
+    if not len(table):
+        raise DataError("The frame has no rows.")
+    codes, labels = code_choices(table[choice], choice, merge=False)
+    for row in np.flatnonzero(codes < 0)[:1]:
+        raise DataError(
+            f"Column {choice!r} is missing in row {shown(frame.index[row])}. Drop such trips, or "
+            "give them an alternative of their own."
+        )
+    cells = _cells([n for n in names if isinstance(n, str) and n != choice], labels, sep)
+    every = sorted({label for own in cells.values() for label in own}, key=sort_key)
+    others = table.drop(columns=[choice, *(n for own in cells.values() for n in own.values())])
+    for name in {"choice", "chosen", *cells} & set(others.columns) | {"choice", "chosen"} & set(
+        cells
+    ):
+        raise DataError(f"The result would have two columns {name!r}. Rename yours first.")
+    usual = {
+        role: [n for n in others if str(n).strip().lower() in own]
+        for role, own in USUAL_NAMES.items()
+    }
+    if not usual["household"]:
+        others.insert(0, "household", np.arange(1, len(table) + 1))
+    elif not usual["period"] and len(usual["household"]) == 1:
+        others["period"] = (
+            others.groupby(usual["household"], dropna=False, observed=True).cumcount() + 1
+        )
+    if not usual["household"] and not usual["period"]:
+        others["period"] = others["household"]
+
+    trip, place = np.divmod(np.arange(len(table) * len(every)), len(every))
+    bought = np.array([every.index(label) for label in labels])[codes]
+    rows = others.take(trip).reset_index(drop=True)
+    rows["choice"] = pd.Series(every).take(place).reset_index(drop=True)
+    rows["chosen"] = (bought[trip] == place).astype(np.int64)
+    for variable, own in cells.items():
+        columns = {every.index(label): table[name] for label, name in own.items()}
+        stacked = pd.concat(
+            [each.set_axis(each.index * len(every) + j) for j, each in columns.items()]
+        )
+        rows[variable] = stacked.reindex(rows.index)
+    return rows
+
+
+def _cells(names: list[str], labels: list[Hashable], sep: str) -> dict[str, dict[Hashable, str]]:
+    """For each variable, the column of each alternative, those that nobody bought included."""
+    whole = all(isinstance(label, Real) and float(label) % 1 == 0 for label in labels)
+    endings = {
+        sep + (f"{label:.0f}" if whole and isinstance(label, float) else str(label)): label
+        for label in labels
+    }
+    cells: dict[str, dict[Hashable, str]] = defaultdict(dict)
+    for name in names:
+        fits = [ending for ending in endings if name.endswith(ending) and name != ending]
+        if fits:
+            ending = max(fits, key=len)
+            cells[name.removesuffix(ending)][endings[ending]] = name
+    # A name that fits for one alternative only, such as income.1, is more likely a coincidence.
+    cells = {variable: own for variable, own in cells.items() if len(own) > 1 or len(labels) == 1}
+    if lacking := [label for label in labels if not any(label in own for own in cells.values())]:
+        raise DataError(
+            f"No column is named for the alternative {listing(map(repr, lacking))}, as "
+            f"{f'price{sep}{lacking[0]}'!r} would be. Pass another sep=, or rename the columns. "
+            f"They are {listing(map(repr, names), 30)}."
+        )
+    taken = {name for own in cells.values() for name in own.values()}
+    for name in names if sep else ():
+        stems = [v for v in cells if name not in taken and name.startswith(v + sep)]
+        if stems:
+            text = name.removeprefix(max(stems, key=len) + sep)
+            # One that nobody bought has a column for every variable that the others all have.
+            complete = [v for v, own in cells.items() if set(labels) <= set(own)]
+            if all(v + sep + text in names for v in complete) and (text.isdecimal() or not whole):
+                cells[max(stems, key=len)][int(text) if whole else text] = name
+    return cells
+
+
+def _plain_table(frame: pd.DataFrame, function: str) -> tuple[pd.DataFrame, list[Hashable]]:
+    """With any named index levels as columns, and all the names."""
+    if not isinstance(frame, pd.DataFrame):
+        raise DataError(f"{function} needs a DataFrame, not a {type(frame).__name__}.")
+    names = names_in(frame)
+    levels = names[len(frame.columns) :]
+    return (frame.reset_index(levels) if levels else frame).reset_index(drop=True), names

@@ -42,7 +42,7 @@ class View:
         self, fit: Frames, keys: Keys, market: object = None, *, one: bool = False
     ) -> None:
         self.fit, self.keys, markets = fit, keys, fit.markets
-        sizes: dict[Any, float] = markets["households"][markets["status"] == "ok"].to_dict()
+        sizes: dict[Any, float] = markets["households"][markets["n_sets"].notna()].to_dict()
         self.largest = one and market is None and len(sizes) > 1
         if market is not None:
             found = self.keys.find(market) if isinstance(market, Hashable) else None

@@ -395,18 +395,3 @@ class ChoiceSetResults:
             f"<ChoiceSetResults: {len(fitted.estimates):,} of {len(fitted.outcomes):,} markets, "
             f"method {fitted.settings.method!r}. See .summary(), .sets and .shares>"
         )
-
-
-def load(path: str | os.PathLike[str]) -> ChoiceSetResults:
-    """Read a fit that ``ChoiceSetResults.save`` wrote. The file holds data only, and no code.
-
-    Examples
-    --------
-    >>> import tempfile
-    >>> fit = ucs.simulate(*ucs.datasets.paper_design(1), households=500).choicesets.fit()
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     fit.save(f"{folder}/fit.ucs")
-    ...     ucs.load(f"{folder}/fit.ucs").sets.equals(fit.sets)
-    True
-    """
-    return ChoiceSetResults(saving.load(path))

@@ -1,4 +1,4 @@
-"""The file format of a fit: a zip archive of one JSON document and plain arrays, with no pickle.
+"""A fit of choice sets in the archive.
 
 The book's page on saving describes the format. Sets are stored by their labels' positions, so a
 file does not depend on how the estimators number the alternatives.
@@ -6,13 +6,9 @@ file does not depend on how the estimators number the alternatives.
 
 from __future__ import annotations
 
-import json
 import os
-import uuid
-import zipfile
-import zlib
+from collections.abc import Callable
 from dataclasses import asdict, astuple
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -33,16 +29,14 @@ from ..panel.options import Layout
 from ..panel.restrictions import Stated
 from ..panel.sample import Step
 from ..tables.fitted import Fitted
+from . import archive
 from .values import decode, encode
 
-FORMAT, VERSION = "ucs-pandas", 2
-DOCUMENT = "fit.json"
 SETTINGS = ("method", "pooling", "trim", "seed", "tastes", "habit")
 TIMINGS = {"free": FREE, "steady": STATIONARY, "markov": MARKOV}
 
 
 def save(fitted: Fitted, path: str | os.PathLike[str]) -> None:
-    """Write beside the target and then rename, so that a failure leaves any old file whole."""
     histories, settings = fitted.panel.histories, fitted.settings
     arrays = {"market": histories.market, "choices": histories.choices, "count": histories.count}
     if histories.weight is not None:
@@ -54,8 +48,6 @@ def save(fitted: Fitted, path: str | os.PathLike[str]) -> None:
         histories.keys.values, fitted.stated, fitted.outcomes, fitted.panel.markets, strict=True
     )
     document = {
-        "format": FORMAT,
-        "version": VERSION,
         "settings": {name: getattr(settings, name) for name in SETTINGS}
         | {"solver": settings.solver.name},
         "columns": {role: encode(name) for role, name in histories.layout.columns.items()},
@@ -78,24 +70,7 @@ def save(fitted: Fitted, path: str | os.PathLike[str]) -> None:
             for key, stated, outcome, market in markets
         ],
     }
-    text = json.dumps(document, allow_nan=False)
-
-    target = Path(path).expanduser().resolve()
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"Cannot save to {target}: its folder does not exist.")
-    scratch = target.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        with scratch.open("xb") as file:
-            with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
-                archive.writestr(DOCUMENT, text)
-                for name, array in arrays.items():
-                    with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                        np.save(member, array, allow_pickle=False)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(scratch, target)
-    finally:
-        scratch.unlink(missing_ok=True)
+    archive.write(path, document, arrays)
 
 
 def _timing(way: Way) -> str:
@@ -182,32 +157,6 @@ def _read(entry: dict[str, Any], market: Market, way: Way) -> Estimate | Failure
     )
 
 
-def load(path: str | os.PathLike[str]) -> Fitted:
-    with Path(path).expanduser().open("rb") as file:
-        try:
-            with zipfile.ZipFile(file) as archive:
-                document = json.loads(archive.read(DOCUMENT))
-                if document["format"] != FORMAT:
-                    raise ValueError("it has another format")
-                if document["version"] <= VERSION:
-                    return _restore(document, archive)
-        except (
-            zipfile.BadZipFile,
-            zlib.error,
-            EOFError,
-            LookupError,
-            TypeError,
-            ValueError,
-        ) as error:
-            raise DataError(
-                f"{path} is not a fit saved by ucs-pandas, or it is damaged ({error})."
-            ) from error
-    raise DataError(
-        f"{path} has format version {document['version']}, and this release reads up to "
-        f"version {VERSION}. Upgrade ucs-pandas."
-    )
-
-
 def _stated(entry: dict[str, Any]) -> Stated:
     lists: dict[str, Any] = {
         name: entry[name] and tuple(entry[name]) for name in ("sets", "candidates")
@@ -215,11 +164,7 @@ def _stated(entry: dict[str, Any]) -> Stated:
     return Stated(**entry | lists)
 
 
-def _restore(document: dict[str, Any], archive: zipfile.ZipFile) -> Fitted:
-    def array(name: str) -> Any:
-        with archive.open(f"{name}.npy") as member:
-            return np.load(member, allow_pickle=False)
-
+def restore(document: dict[str, Any], array: Callable[[str], Any]) -> Fitted:
     entries, choices = document["markets"], array("choices")
     columns = {role: decode(name) for role, name in document["columns"].items()}
     options = document["periods"], document["merge_labels"]

@@ -16,20 +16,12 @@ from ..estimation.inference import averaging
 from ..estimation.model.sequences import ENDED, Patterns
 from ..panel.groups import Source, gather
 from ..panel.histories import Histories, read_histories, split_by_market
-from ..panel.labels import sort_key
+from ..panel.labels import id_ranks
 from .fitted import Fitted
 
 
 def _read_like_the_fit(fitted: Fitted, data: Source) -> Histories:
-    names = list(fitted.panel.keys.names)
-    if isinstance(data, pd.DataFrame) and names:
-        if missing := [name for name in names if name not in [*data.columns, *data.index.names]]:
-            raise DataError(
-                f"The data lack the group key {listing(map(repr, missing))}. "
-                "Add it, or pass the data grouped as they were for the fit."
-            )
-        keeps_missing = any(pd.isna(list(key)).any() for key in fitted.panel.keys.values)
-        data = data.groupby(names, observed=True, dropna=not keeps_missing)
+    data = fitted.panel.keys.grouped(data)
     options = fitted.panel.histories.layout.options()
     unweighted = {key: value for key, value in options.items() if key not in ("weight", "count")}
     histories = read_histories(gather(data, unweighted), fewest=1)
@@ -37,15 +29,6 @@ def _read_like_the_fit(fitted: Fitted, data: Source) -> Histories:
         if step.step.startswith("fewer than"):
             warn(f"{step.households:,.0f} households with {step.step} were left out.")
     return histories
-
-
-def _id_ranks(ids: pd.Index[Any]) -> IntArray:
-    codes, values = pd.factorize(ids)
-    if values.dtype == object:
-        order = np.array(sorted(range(len(values)), key=lambda row: sort_key(values[row])))
-    else:
-        order = values.argsort()
-    return np.asarray(np.argsort(order)[codes])
 
 
 def _as_patterns(fitted: Fitted, market: int, sequences: IntArray, made: BoolArray) -> Patterns:
@@ -101,7 +84,7 @@ def _by_household(
     fold = histories.layout.fold
     known = {fold(label): code for code, label in enumerate(panel.labels)}
     codes = np.array([*(known.get(fold(label), -1) for label in histories.labels), ENDED])
-    rank = _id_ranks(histories.ids)
+    rank = id_ranks(histories.ids)
 
     pieces, impossible, skipped = [], [], []
     for own, rows in enumerate(split_by_market(histories.market, len(histories.keys))):

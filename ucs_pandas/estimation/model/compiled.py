@@ -10,10 +10,17 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def compiled(function: Function) -> Function:
+def compiled(function: Function, **options: Any) -> Function:
     """Compile on first use, and keep the result on disk if any cache folder can be written."""
-    options = {"error_model": "numpy", "no_cfunc_wrapper": True}
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:
         return cast(Function, numba.njit(**options)(function))
+
+
+def vectorised(function: Function) -> Function:
+    """The same for a loop that runs in threads, and whose sums may be taken in any order."""
+    return compiled(
+        function, nogil=True, forceinline=True, fastmath={"contract", "reassoc", "nsz", "arcp"}
+    )

@@ -1,0 +1,1 @@
+"""The logit of trips: from checked rows to estimates, tidy frames and a summary."""

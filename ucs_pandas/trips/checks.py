@@ -1,0 +1,130 @@
+"""What should make a user doubt one market's estimate."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from statistics import NormalDist
+
+import numpy as np
+
+from ..errors import listing
+from ..panel.problems import FEWEST_HOUSEHOLDS
+from .core.model import Independent
+from .core.search import MOST_SUMMED
+from .estimating import named
+from .fitted import Market
+from .specification import Specification
+
+# A standard error above this, in the units of the scaled columns, says nothing of a coefficient.
+VAGUE = 10.0
+# The usual rule of thumb for a first stage; and a level that many markets seldom reach by chance.
+WEAK, SIGNIFICANT = 10.0, 0.001
+
+
+def _terms(market: Market, marked: np.ndarray) -> list[str]:
+    design = market.design
+    return named(design.names(design.slopes, design.traits), marked, design.constants)
+
+
+def vague_terms(market: Market) -> list[str]:
+    marked = market.model.free.copy()
+    marked[market.model.free] = np.diag(market.estimate.covariance)[: marked.sum()] > VAGUE**2
+    return _terms(market, marked)
+
+
+def status(market: Market) -> str:
+    faults = {
+        f"separation in {listing(_terms(market, market.separated))}": market.separated.any(),
+        "did not converge": not market.estimate.converged,
+        "positive price coefficient": market.means[0][0] > 0,
+    }
+    return "; ".join(fault for fault, there in faults.items() if there) or "ok"
+
+
+def alarms(market: Market, spec: Specification) -> Iterator[str]:
+    """The doubts that get a warning."""
+    estimate, trips = market.estimate, market.trips
+    if market.separated.any():
+        yield (
+            f"Separation: {listing(_terms(market, market.separated))} can predict some choices "
+            "perfectly, so there is no finite estimate, and the one shown means nothing. Drop the "
+            "column, or the trips that it decides."
+        )
+    elif (vague := vague_terms(market)) and (
+        not market.model.sets.limited or vague != ["the constants"]
+    ):
+        yield f"The data do not pin down {listing(vague)}. Use fewer controls or random coefficients."
+    if not estimate.converged:
+        yield (
+            "The fit did not converge, so do not report it. Try more draws or starts, fewer random "
+            "coefficients, or correlated=False."
+        )
+    if market.means[0][0] > 0:
+        yield (
+            "The price coefficient is positive, so demand slopes upwards. Prices may be high where "
+            "unobserved quality is: add controls or instruments, and check the price column."
+        )
+    if market.first_stage_f < WEAK:
+        yield (
+            f"The instruments are weak (first-stage F {market.first_stage_f:.1f}, below {WEAK:.0f}), "
+            "so the price coefficient may be biased and its interval too narrow."
+        )
+    if spec.clustered and trips.counts.sum() < FEWEST_HOUSEHOLDS:
+        yield (
+            f"Errors that are clustered on only {trips.counts.sum():g} households are not reliable. "
+            "If trips are independent, pass covariance='classical'."
+        )
+    if estimate.simulation_error > max(2.0, 0.1 * np.sqrt(trips.households)):
+        yield (
+            f"The log likelihood has a simulation error of {estimate.simulation_error:.1f}. "
+            f"Pass more draws than {estimate.n_draws}."
+        )
+
+
+def cautions(market: Market, spec: Specification) -> Iterator[str]:
+    """The lesser doubts, for the summary."""
+    estimate, model, rules = market.estimate, market.model, market.rules
+    yield from market.remarks
+    if spec.habit:
+        yield (
+            "Each household's first trip is kept, with a habit term of zero for every alternative. "
+            "That ignores what it bought before the panel began. Elasticities hold the last "
+            "purchase fixed."
+            + " Without tastes, habit also takes up lasting loyalty."
+            * (not model.n_dimensions)
+        )
+    elif estimate.habit_p_value < SIGNIFICANT:
+        yield (
+            "Purchases depend on the one before more than this model allows "
+            f"(score test, p = {estimate.habit_p_value:.1g}), which can pass for tastes or sets. "
+            "Fit again with habit=True."
+        )
+    if model.random_columns[0] and not model.signs[0]:
+        share = NormalDist().cdf(model.means[0] / max(np.linalg.norm(model.loadings[0]), 1e-9))
+        if share > 0.05:
+            yield (
+                f"A normal price coefficient is positive for {share:.0%} of the households. To rule "
+                f"that out, pass distributions={{{spec.price!r}: 'lognormal'}}."
+            )
+    if model.signs.any():
+        yield "For a lognormal term, the mean and sd are those of the coefficient, not of its logarithm."
+    if model.sets.limited and "sets" in estimate.gains:
+        yield (
+            "Sets are told from tastes by assuming that tastes are normal. A group that all but "
+            "never buys an alternative looks like one that does not consider it."
+            if model.n_dimensions or "tastes" in estimate.gains
+            else "Tastes were not allowed for, so any differences in taste show up as sets."
+        )
+    if model.sets.limited and vague_terms(market) == ["the constants"]:
+        yield "Some alternatives never share a set, so their constants cannot be compared."
+    if isinstance(model.sets, Independent):
+        yield "Alternatives are considered independently of each other, which fits better than any short list of sets."
+    elif "sets" in estimate.gains and rules.n_admissible > MOST_SUMMED:
+        yield (
+            "With so many alternatives, only short lists of sets were weighed. If households have "
+            "hundreds of different sets, those pass for tastes, and consideration is overstated."
+        )
+    if len(model.sets.masks) >= rules.max_sets > 1 and not (
+        rules.known or isinstance(model.sets, Independent)
+    ):
+        yield f"The search stopped at {rules.max_sets} sets. Raise max_sets to allow more."

@@ -1,0 +1,1 @@
+"""The numerical work of the logit of trips. It sees arrays only."""
