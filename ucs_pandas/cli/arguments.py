@@ -22,11 +22,16 @@ FITTING = (
     *("periods", "method", "max_sets", "always", "within", "min_size", "pooling"),
     *("tastes", "habit", "stationary", "markov", "trim", "solver", "seed", "n_jobs"),
 )
+# The options of the logit of trips: its own, and those that it shares with the fit of sets.
+LOGIT = ("price", "controls", "instruments", "available", "base", "sets", "random", "draws")
+OF_LOGIT = (*LOGIT, "lognormal", "uncorrelated")
+SHARED = ("periods", "max_sets", "always", "within", "min_size", "habit", "seed", "n_jobs")
 _EXAMPLES = """examples:
   ucs-pandas                                   the simulated cereal analysis
   ucs-pandas trips.csv --market city           print the sets of each city
   ucs-pandas trips.xlsx --choice maker --periods all --out results
   ucs-pandas triples.csv --wide --count n      columns choice1, choice2, choice3 and n
+  ucs-pandas shelf.csv --logit --chosen bought --controls display
 
 Warnings go to standard error. Bad input gives one message and exit status 2."""
 
@@ -95,6 +100,25 @@ def build_parser() -> argparse.ArgumentParser:
     add("--seed", type=int, metavar="N", help="seeds the starting values (default: 0)")
     add("--n-jobs", type=int, metavar="N", help="processes; -1 for one on each core (default: 1)")
 
+    add = parser.add_argument_group("the logit of trips").add_argument
+    add(
+        "--logit",
+        action="store_true",
+        default=None,
+        help="fit it, to a row for each trip and alternative",
+    )
+    several = {"nargs": "+", "action": "extend", "metavar": "C"}
+    add("--price", metavar="C", help="each alternative's price on the trip (default: price)")
+    add("--controls", **several, help="what else enters utility")
+    add("--instruments", **several, help="for the price, by a control function")
+    add("--available", metavar="C", help="0 or 1: whether the alternative was on sale")
+    add("--base", metavar="LABEL", help="the alternative with no constant")
+    add("--sets", **answer, help="households have latent sets (default: auto)")
+    add("--random", **several, help="the columns whose coefficients vary, and constants")
+    add("--lognormal", **several, help="those among them that are lognormal")
+    add("--uncorrelated", action="store_true", default=None, help="they vary independently")
+    add("--draws", type=int, metavar="N", help="of the tastes, for each household")
+
     add = parser.add_argument_group("the file, where detection is not enough").add_argument
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
     add("--encoding", metavar="NAME", help="such as cp1252 or shift_jis")
@@ -111,15 +135,17 @@ def in_flags(message: str) -> str:
     """A message of the library, with the options that it names as the command spells them."""
     message = re.sub(r"\b(merge_labels|strip)=False", "--no-merge-labels", message)
     message = message.replace("ucs.from_wide()", "--wide").replace("with choices=", "with --wide")
+    message = re.sub(r"distributions=\{'?(.*?)'?: 'lognormal'\}", r"--lognormal \1", message)
+    message = message.replace("correlated=False", "--uncorrelated")
     message = message.replace("group by the market", "name it with --market")
 
     def flag(match: re.Match[str]) -> str:
         name, value = match[1].replace("_", "-"), (match[2] or "").strip("'")
-        if name in ("tastes", "habit"):
+        if name in ("tastes", "habit", "sets"):
             value = {"True": "yes", "False": "no"}.get(value, value)
         return (
             f"--no-{name}" if value == "False" else f"--{name} {value * (value != 'True')}".strip()
         )
 
-    options = "|".join([*COLUMNS, *READING, *FITTING])
+    options = "|".join([*COLUMNS, *READING, *FITTING, *LOGIT])
     return re.sub(rf"(?:^|(?<= ))({options})=('[^']*'|\d+|True|False)?(?=[\s.,:]|$)", flag, message)

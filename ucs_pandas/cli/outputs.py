@@ -16,6 +16,7 @@ from ..files.writing import csv_bytes
 if TYPE_CHECKING:
     from ..results.choice_sets import ChoiceSetResults
     from ..results.demand import DemandResults
+    from ..results.trips import TripResults
 
 TABLES = ("sets", "shares", "markets", "explanations")
 PLOTS = ("membership", "set_sizes", "composition", "consideration", "shares", "frequencies")
@@ -24,7 +25,28 @@ NAMES = [
     *_OF_ANY_FIT,
     *("summary.txt", "supports.png", "explanations.png", "consideration.csv", "transitions.csv"),
     *("map.png", "betas.png", "elasticities.png", "coefficients.csv", "elasticities.csv"),
+    *("correlations.csv", "diversion.csv", "coefficients.png", "demand.png"),
 ]
+
+
+def of_model(model: ChoiceSetResults | TripResults) -> dict[str, bytes]:
+    from ..results.trips import TripResults
+
+    return _of_trips(model) if isinstance(model, TripResults) else of_fit(model)
+
+
+def _of_trips(model: TripResults) -> dict[str, bytes]:
+    from matplotlib.figure import Figure
+
+    plots = model._plots(Figure)
+    names = ("coefficients", "demand", "elasticities", "consideration", "membership")
+    frames = {
+        name: getattr(model, name) for name in ("coefficients", "correlations", "markets", "sets")
+    }
+    frames["consideration"] = model.consideration(by_market=True)
+    frames |= {"elasticities": model.elasticities(cross=True), "diversion": model.diversion()}
+    tables = {f"{name}.csv": csv_bytes(frame) for name, frame in frames.items()}
+    return tables | _pictures({name: getattr(plots, name) for name in names})
 
 
 def of_fit(fit: ChoiceSetResults, coordinates: pd.DataFrame | None = None) -> dict[str, bytes]:

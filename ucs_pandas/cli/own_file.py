@@ -9,45 +9,79 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..accessor import ChoiceSetAccessor
-from ..errors import DataError, listing, warn
+from ..errors import DataError, OptionError, listing, warn
 from ..files.reading import read_panel
+from ..panel.groups import Source
 from ..panel.labels import code_choices, folded
 from ..panel.options import USUAL_NAMES, name_by_look, names_in
 from ..panel.wide import from_wide
-from .arguments import COLUMNS, FITTING, READING
+from .arguments import COLUMNS, FITTING, LOGIT, OF_LOGIT, READING, SHARED
 
 if TYPE_CHECKING:
     from ..results.choice_sets import ChoiceSetResults
+    from ..results.trips import TripResults
 
 
 def given(flags: argparse.Namespace, names: Any) -> dict[str, Any]:
     return {name: getattr(flags, name) for name in names if getattr(flags, name) is not None}
 
 
-def fit_file(flags: argparse.Namespace) -> ChoiceSetResults:
+def fit_file(flags: argparse.Namespace) -> ChoiceSetResults | TripResults:
+    _refuse_other_model(flags)
     frame = read_panel(flags.file, strip=flags.merge_labels, **given(flags, READING))
     if flags.wide is not None:
         frame = from_wide(frame, choices=[_column(frame, n, "wide") for n in flags.wide] or None)
-    options = given(flags, FITTING) | {"merge_labels": flags.merge_labels}
+    options = _logit_options(frame, flags) if flags.logit else given(flags, FITTING)
+    options |= {"merge_labels": flags.merge_labels}
     options |= {role: _column(frame, n, role) for role, n in given(flags, COLUMNS).items()}
-    if flags.always or flags.within:
+    if flags.always or flags.within or flags.base:
         names = names_in(frame)
         choice = options.get("choice") or name_by_look(
             "choice", USUAL_NAMES["choice"], names, names, True
         )
         for option in set(options) & {"always", "within"}:
             options[option] = _labels(frame[choice], options[option])
+        if flags.base:
+            (options["base"],) = _labels(frame[choice], [flags.base])
+    accessor = ChoiceSetAccessor(_grouped(frame, flags))
+    return accessor.logit(**options) if flags.logit else accessor.fit(**options)
 
+
+def _refuse_other_model(flags: argparse.Namespace) -> None:
+    of_sets = [name for name in (*FITTING, "wide") if name not in (*SHARED, "tastes")]
+    for name in given(flags, of_sets if flags.logit else OF_LOGIT):
+        why = "does not go with --logit. Leave it out" if flags.logit else "needs --logit"
+        raise OptionError(f"--{name.replace('_', '-')} {why}.")
+    if flags.logit and flags.habit == "auto":
+        raise OptionError("With --logit, --habit is yes or no. The summary says if it is needed.")
+    if flags.random and flags.tastes not in (None, True):
+        raise OptionError("--random says which tastes vary, so leave --tastes out.")
+
+
+def _logit_options(frame: pd.DataFrame, flags: argparse.Namespace) -> dict[str, Any]:
+    def columns(flag: str) -> list[Hashable]:
+        own = ("constants", "habit") * (flag in ("random", "lognormal"))
+        return [n if n in own else _column(frame, n, flag) for n in getattr(flags, flag) or ()]
+
+    options = given(flags, [*SHARED, *LOGIT]) | {"correlated": not flags.uncorrelated}
+    options |= {flag: columns(flag) for flag in ("controls", "instruments")}
+    options["price"] = _column(frame, flags.price or "price", "price")
+    options["available"] = flags.available and _column(frame, flags.available, "available")
+    options["random"] = columns("random") or ("auto" if flags.tastes is None else flags.tastes)
+    return options | {"distributions": dict.fromkeys(columns("lognormal"), "lognormal")}
+
+
+def _grouped(frame: pd.DataFrame, flags: argparse.Namespace) -> Source:
     keys = list(dict.fromkeys(_column(frame, name, "market") for name in flags.market or ()))
     if not keys:
         for name in frame.columns:
             if folded(name) == "market" and frame[name].nunique() > 1:
                 warn(f"All rows are fitted as one market. To fit each, pass --market {name}.")
-        return ChoiceSetAccessor(frame).fit(**options)
+        return frame
     for key in keys:
         codes, labels = code_choices(frame[key], key, flags.merge_labels)
         frame[key] = pd.Categorical.from_codes(codes, pd.Index(labels))
-    return ChoiceSetAccessor(frame.groupby(keys, observed=True)).fit(**options)
+    return frame.groupby(keys, observed=True)
 
 
 def _column(frame: pd.DataFrame, name: str, flag: str) -> Hashable:

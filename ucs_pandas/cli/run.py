@@ -19,7 +19,7 @@ from ..errors import ChoiceSetError, ChoiceSetWarning, OptionError, listing, war
 from ..files.writing import check_folder, write_folder
 from ..tables.report import visible
 from . import cereal, outputs
-from .arguments import COLUMNS, FITTING, READING, build_parser, in_flags
+from .arguments import COLUMNS, FITTING, OF_LOGIT, READING, build_parser, in_flags
 from .own_file import fit_file, given
 
 
@@ -64,11 +64,11 @@ def _run(flags: argparse.Namespace) -> None:
 
 def _own(flags: argparse.Namespace) -> tuple[list[str], dict[str, bytes]]:
     fit = fit_file(flags)
-    return [_print(fit.summary())], outputs.of_fit(fit) if flags.out else {}
+    return [_print(fit.summary())], outputs.of_model(fit) if flags.out else {}
 
 
 def _cereal(flags: argparse.Namespace) -> tuple[list[str], dict[str, bytes]]:
-    for name in given(flags, ["market", "wide", *COLUMNS, *READING]):
+    for name in given(flags, ["market", "wide", "logit", *COLUMNS, *READING, *OF_LOGIT]):
         raise OptionError(f"--{name} describes a file. Name the file first: ucs-pandas FILE ...")
     fit = ChoiceSetAccessor(datasets.cereal().groupby("market")).fit(**given(flags, FITTING))
     parts = [_print(cereal.HEADING), _print(fit.summary())]

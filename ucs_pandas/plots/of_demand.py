@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from functools import partial
 from typing import Any, Literal, Protocol
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.colors import TwoSlopeNorm
 
 from ..errors import OptionError
 from ..panel.groups import Keys
 from ..tables.fitted import NAIVE, POOLED
 from . import style
+from .elasticities import heat_map
 from .purchases import in_period
 from .style import BLUE, GREY, ORANGE, NewFigure, canvas, short_name, text
 from .view import Frames, View
-
-MOST_ANNOTATED = 12
 
 
 class DemandFrames(Protocol):
@@ -89,33 +87,7 @@ class DemandPlots:
             raise OptionError(f"Unknown kind {kind!r}. Use 'mixed' or 'naive'.")
         view = View(self._fit, self._keys, market)
         rows = in_period(view.rows(self._demand.elasticities(kind, cross=True)), period)
-        place = {label: number for number, label in enumerate(view.labels)}
-        cells = rows["elasticity"].groupby([rows[c].map(place) for c in ("choice", "price_of")])
-        order = pd.RangeIndex(len(place))
-        table = cells.mean().unstack().reindex(index=order, columns=order).to_numpy()
-        low, high = limits or (min(np.nanmin(table), -1e-9), max(np.nanmax(table), 1e-9))
-        if not low < 0 < high:
-            raise OptionError(f"limits must be a negative and a positive number, not {limits!r}.")
-
-        labels, few = list(map(text, view.labels)), len(place) <= MOST_ANNOTATED
-        slant = style.slant(labels, 5 if few else 2)
-        side = max(3.2, len(labels) * (0.55 if few else 0.3))
-        margin = 0.075 * min(max(map(len, labels)), style.NAME_WIDTH)
-        ax = canvas(ax, self._new, side + margin + 1.9, side + 1 + margin * bool(slant))
-        norm = TwoSlopeNorm(0, low, high)
-        ax.set_facecolor(style.PALE)  # pairs that no market sells
-        image = ax.imshow(table, cmap="RdBu_r", norm=norm)
-        for (y, z), value in np.ndenumerate(table):
-            if few and np.isfinite(value):
-                ink = "white" if abs(norm(value) - 0.5) > 0.32 else "black"
-                ax.text(z, y, f"{value:.2f}", ha="center", va="center", color=ink, size="small")
-        ax.set_xticks(order, labels, **slant)
-        ax.set_yticks(order, labels)
-        ax.tick_params(length=0)
-        ax.spines[:].set_visible(False)
-        ax.set(xlabel="when this price rises", ylabel="the share of")
-        bar = ax.figure.colorbar(image, ax=ax, shrink=0.8, label="elasticity")
-        bar.ax.set_yscale("linear")
+        ax = heat_map(partial(canvas, ax, self._new), rows, view.labels, limits)
         where = f"{'mean of ' * (len(view.markets) > 1)}{view.name}"
         where += f", period {period}" * (period is not None)
         return style.title(ax, "Naive elasticities" if kind == NAIVE else "Elasticities", where)

@@ -69,7 +69,7 @@ class ChoiceSetPlots:
 
     def explanations(self, ax: Axes | None = None, *, market: Hashable | None = None) -> Axes:
         """How probable each combination of sets, tastes and habit is."""
-        return sets.explanations(*self._start(ax, market)[:2])
+        return sets.explanations(*self._start(ax, market)[:2], self._fit.explanations)
 
     def map(
         self,

@@ -78,8 +78,8 @@ def consideration(canvas: Canvas, view: View, level: float) -> Axes:
     )
 
 
-def explanations(canvas: Canvas, view: View) -> Axes:
-    rows = view.rows(view.fit.explanations).set_axis([*FEATURES, "posterior"], axis=1)
+def explanations(canvas: Canvas, view: View, frame: pd.DataFrame) -> Axes:
+    rows = view.rows(frame).set_axis([*FEATURES, "posterior"], axis=1)
     if rows["posterior"].isna().any():
         raise OptionError("The paper's methods weigh no explanations. Fit with method='evidence'.")
     rows["posterior"] *= view.weights[rows.index].to_numpy()

@@ -15,31 +15,36 @@ from ..panel.groups import Keys
 from ..panel.labels import sort_key
 
 
-class Frames(Protocol):
-    """What the plots read: the tidy frames of a fit, and nothing behind them."""
+class SetFrames(Protocol):
+    """What the plots read of any model: its tidy frames, and nothing behind them."""
 
     @property
     def sets(self) -> pd.DataFrame: ...
     @property
-    def shares(self) -> pd.DataFrame: ...
-    @property
     def observed_shares(self) -> pd.DataFrame: ...
     @property
     def markets(self) -> pd.DataFrame: ...
+    def consideration(self, *, by_market: bool, level: float) -> pd.DataFrame: ...
+
+
+class Frames(SetFrames, Protocol):
+    """The same for a fit of choice sets."""
+
+    @property
+    def shares(self) -> pd.DataFrame: ...
     @property
     def supports(self) -> pd.DataFrame: ...
     @property
     def frequencies(self) -> pd.DataFrame: ...
     @property
     def explanations(self) -> pd.DataFrame: ...
-    def consideration(self, *, by_market: bool, level: float) -> pd.DataFrame: ...
 
 
 class View:
     """The market that the user names, or else every estimated one, or the largest of them."""
 
     def __init__(
-        self, fit: Frames, keys: Keys, market: object = None, *, one: bool = False
+        self, fit: SetFrames, keys: Keys, market: object = None, *, one: bool = False
     ) -> None:
         self.fit, self.keys, markets = fit, keys, fit.markets
         sizes: dict[Any, float] = markets["households"][markets["n_sets"].notna()].to_dict()

@@ -8,6 +8,7 @@ from .clustering import markets
 from .instruments import neighbour_mean, rival_mean
 from .ledger import report
 from .purchases import trips
+from .shelves import shelf
 from .unit_prices import prices
 
-__all__ = ["markets", "neighbour_mean", "prices", "report", "rival_mean", "trips"]
+__all__ = ["markets", "neighbour_mean", "prices", "report", "rival_mean", "shelf", "trips"]

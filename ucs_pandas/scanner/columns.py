@@ -26,6 +26,7 @@ _USUAL = {
     "quantity": ("quantity", "units", "qty"),
     "size": ("size", "package_size"),
     "choice": USUAL_NAMES["choice"],
+    "store": ("store", "store_id", "store_code_uc", "store_code"),
     "latitude": ("latitude", "lat"),
     "longitude": ("longitude", "lon"),
 }

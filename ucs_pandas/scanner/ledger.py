@@ -23,6 +23,13 @@ class Ledger:
         self._steps: list[dict[str, Any]] = [{"step": "input", **self._left}]
         self._surprises: list[str] = []
 
+    @staticmethod
+    def after(frame: pd.DataFrame, **units: IntArray) -> Ledger:
+        """One that goes on from a result's record. Each of its rows counts as one."""
+        ledger = Ledger(len(frame), **units)
+        ledger._steps = frame.attrs[_KEY][:-1]
+        return ledger
+
     def _count(self) -> dict[str, int]:
         sizes = {name: np.bincount(each[self.kept] + 1)[1:] for name, each in self._units.items()}
         units = {name: int(np.count_nonzero(each)) for name, each in sizes.items()}
@@ -58,7 +65,7 @@ class Ledger:
 
 
 def report(frame: pd.DataFrame) -> pd.DataFrame:
-    """What each rule of ``trips`` or ``prices`` removed.
+    """What each rule of ``trips``, ``prices`` or ``shelf`` removed.
 
     Parameters
     ----------
@@ -84,7 +91,7 @@ def report(frame: pd.DataFrame) -> pd.DataFrame:
     steps = getattr(frame, "attrs", {}).get(_KEY)
     if steps is None:
         raise DataError(
-            "This frame has no report. Pass the result of ucs.scanner.trips() or prices() itself, "
-            "before any merge."
+            "This frame has no report. Pass the result of ucs.scanner.trips(), prices() or shelf() "
+            "itself, before any merge."
         )
     return pd.DataFrame(steps)

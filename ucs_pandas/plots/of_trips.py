@@ -1,0 +1,153 @@
+"""``model.plot`` of a logit of trips: tastes, demand curves and elasticities."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from scipy.stats import lognorm, norm
+
+from ..arrays import FloatArray
+from ..panel.groups import Keys
+from ..panel.options import level_of, whole_number
+from . import sets, style
+from .elasticities import heat_map
+from .style import COLOURS, GREY, NewFigure, canvas, text
+from .view import SetFrames, View
+
+# Of each price, around its observed values.
+FACTORS = np.linspace(0.7, 1.3, 13)
+DASHES = ("-", "--", ":", "-.")
+TAIL = 0.005
+
+
+class TripFrames(SetFrames, Protocol):
+    """What the plots read of a logit of trips."""
+
+    @property
+    def coefficients(self) -> pd.DataFrame: ...
+    def elasticities(self, cross: bool) -> pd.DataFrame: ...
+
+
+class TripPlots:
+    """The plots of a logit of trips, as ``model.plot``. Each draws on ``ax``, or a new figure, and
+    returns it. ``market`` names one market by its key; each plot says what it shows without one."""
+
+    def __init__(
+        self,
+        model: TripFrames,
+        keys: Keys,
+        curves: Callable[[int, FloatArray], tuple[FloatArray, FloatArray]],
+        lognormal: Callable[[int], list[Hashable]],
+        new: NewFigure | None = None,
+    ) -> None:
+        self._model, self._keys, self._new = model, keys, new
+        self._curves, self._lognormal = curves, lognormal
+
+    def coefficients(self, ax: Axes | None = None, *, market: Hashable | None = None) -> Axes:
+        """How each coefficient is spread over households, and the 95% interval of its mean; by
+        default in the largest market. Each row has a scale of its own, with zero in one place."""
+        view = View(self._model, self._keys, market, one=True)
+        rows = view.rows(self._model.coefficients)
+        names = [
+            text(term if pd.isna(choice) is True else f"{term}, {choice}")
+            for term, choice in zip(rows["term"], rows["choice"], strict=True)
+        ]
+        rows = rows.assign(name=names)
+        means = rows[rows["parameter"] == "mean"]
+        deviations = dict(rows.loc[rows["parameter"] == "sd", ["name", "estimate"]].to_numpy())
+        ax = canvas(ax, self._new, 7.2, style.height_for(list(means["name"]), 0.5))
+        for place, (_, each) in enumerate(means.iterrows()):
+            mean, sd = each["estimate"], deviations.get(each["name"], 0.0)
+            x, density = _density(mean, sd, each["term"] in self._lognormal(view.markets[0]))
+            ends = np.array([each["conf_low"], each["conf_high"]])
+            reach = np.nanmax(np.abs([*x, *ends, 1e-300]))
+            ax.fill_between(
+                x / reach, place + 0.2, place + 0.2 - 0.65 * density, color=COLOURS[4], linewidth=0
+            )
+            ax.hlines(place + 0.2, *(ends / reach), "black", linewidth=2)
+            ax.plot(mean / reach, place + 0.2, "o", color="black", markersize=5)
+            words = f"{mean:.3g}" + f", sd {sd:.3g}" * bool(sd)
+            ax.text(1.05, place, text(words), va="center", fontsize="small")
+        ax.axvline(0, color=GREY, linewidth=0.8)
+        style.name_rows(ax, list(means["name"]))
+        ax.set_xlim(-1.05, 1.7)
+        ax.set_xticks([-0.55, 0, 0.55], ["negative", "0", "positive"])
+        ax.tick_params(axis="x", length=0)
+        ax.set_xlabel(text("the mean with its 95% interval, on a scale for each row", 70))
+        return style.title(ax, "Coefficients over households", view.name)
+
+    def demand(self, ax: Axes | None = None, *, market: Hashable | None = None) -> Axes:
+        """Each alternative's share when its price alone moves by up to 30% on every trip; by
+        default in the largest market. A dot marks the observed prices."""
+        view = View(self._model, self._keys, market, one=True)
+        prices, shares = self._curves(view.markets[0], FACTORS)
+        labels = [text(each) for each in view.rows(self._model.observed_shares)["choice"]]
+        ax, lines = canvas(ax, self._new, 7, max(4, 1 + 0.2 * len(labels))), []
+        for n, (price, own) in enumerate(zip(prices, shares, strict=True)):
+            look = {
+                "color": COLOURS[n % len(COLOURS)],
+                "linestyle": DASHES[n // len(COLOURS) % len(DASHES)],
+            }
+            marks = {
+                "marker": style.MARKERS[n % len(style.MARKERS)],
+                "markevery": [len(FACTORS) // 2],
+            }
+            lines += ax.plot(own, price * FACTORS, **look, **marks)
+        ax.set_xlim(left=0)
+        style.percent_axis(ax, "share of the trips")
+        ax.set_ylabel("its mean price")
+        style.legend_beside(ax, lines, labels)
+        return style.title(ax, "Demand curves", view.name)
+
+    def elasticities(
+        self,
+        ax: Axes | None = None,
+        *,
+        market: Hashable | None = None,
+        limits: tuple[float, float] | None = None,
+    ) -> Axes:
+        """A heat map of own- and cross-price elasticities, by default their plain mean over the
+        markets. ``limits`` are the negative and the positive end of the colour scale."""
+        view = View(self._model, self._keys, market)
+        rows = view.rows(self._model.elasticities(cross=True))
+        ax = heat_map(partial(canvas, ax, self._new), rows, view.labels, limits)
+        return style.title(ax, "Elasticities", "mean of " * (len(view.markets) > 1) + view.name)
+
+    def consideration(
+        self, ax: Axes | None = None, *, market: Hashable | None = None, level: float = 0.95
+    ) -> Axes:
+        """How many households consider each alternative, with intervals; by default in all markets."""
+        view = View(self._model, self._keys, market)
+        return sets.consideration(partial(canvas, ax, self._new), view, level_of(level))
+
+    def membership(
+        self,
+        ax: Axes | None = None,
+        *,
+        market: Hashable | None = None,
+        top: int = 15,
+        level: float = 0.95,
+    ) -> Axes:
+        """The members of the ``top`` sets, beside their probabilities; by default in all markets."""
+        view, options = (
+            View(self._model, self._keys, market),
+            (whole_number(top, "top", 1), level_of(level)),
+        )
+        return sets.membership(partial(canvas, ax, self._new), view, view.sets(), *options)
+
+
+def _density(mean: float, sd: float, lognormal: bool) -> tuple[FloatArray, FloatArray]:
+    """Values of a coefficient, and its density there as a share of the highest."""
+    if not sd > 1e-6 * abs(mean):
+        return np.array([mean]), np.zeros(1)
+    sign, spread = np.sign(mean) if lognormal else 1.0, np.log1p((sd / (mean or 1.0)) ** 2)
+    law: Any = norm(mean, sd)
+    if lognormal:
+        law = lognorm(np.sqrt(spread), scale=abs(mean) * np.exp(-spread / 2))
+    x = np.linspace(law.ppf(TAIL), law.ppf(1 - TAIL * (4 if lognormal else 1)), 300)
+    return sign * x, law.pdf(x) / law.pdf(x).max()

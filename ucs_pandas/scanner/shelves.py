@@ -1,0 +1,202 @@
+"""From purchases to what was on the shelf: each brand's price in the same store and week."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import IntArray
+from ..errors import OptionError, warn
+from .brands import Brands
+from .columns import Columns, joint, refuse_clashes
+from .ledger import Ledger
+from .purchases import Several, trips
+from .unit_prices import prices
+
+# Where a price may come from, the nearest first, and what its purchases share with the trip.
+SOURCES = {"store and week": ("store", "week"), "week": ("week",), "store": ("store",)}
+
+
+def shelf(
+    purchases: pd.DataFrame,
+    *,
+    household: Hashable | None = None,
+    date: Hashable | None = None,
+    store: Hashable | None = None,
+    week: Hashable | None = None,
+    trip: Hashable | None = None,
+    product: Hashable | None = None,
+    spend: Hashable | None = None,
+    quantity: Hashable | None = None,
+    size: Hashable | None = None,
+    unit: str = "oz",
+    brands: Brands = None,
+    other: Hashable = "other",
+    several: Several | None = None,
+    fill: Literal["week", "store"] | Iterable[str] | None = None,
+    keep: Hashable | Iterable[Hashable] = None,
+    merge_labels: bool = True,
+) -> pd.DataFrame:
+    """Turn purchases into a row for each trip and brand, with its price, for ``logit``.
+
+    A brand's price is the mean that all households paid for it in the trip's store and week,
+    whether or not this one bought it. Coupons are not taken off, since they are seen only for the
+    brand that was bought. A brand that nobody bought there has no price, and by default no row.
+
+    That suits a store's full records. In a thin panel a brand then seems to be on sale only when
+    it is bought, which biases every estimate: you get a warning, and should pass ``fill``.
+
+    Parameters
+    ----------
+    purchases : DataFrame
+        A row for each product bought on a trip.
+    household, date, trip, product, quantity, brands, other, several, keep, merge_labels
+        As in ``trips``. Every trip of a household is kept.
+    store : column, optional
+        With False, all purchases are from one store.
+    week : column, optional
+        The time for which prices hold. By default, the date's week from Monday to Sunday.
+    spend, size, unit
+        As in ``prices``. If no column looks like the size, prices are for a package.
+    fill : "week", "store" or a list of both, optional
+        Where else to find a price, in this order: in all stores that week, or in that store in
+        all weeks. The brand is then taken to have been on sale.
+
+    Returns
+    -------
+    DataFrame
+        ``household``, ``period``, ``date``, ``store``, ``week``, ``choice``, ``chosen``, ``price``,
+        its ``source``, the number of ``purchases`` behind it, and the columns in ``keep``.
+        ``report`` of the result counts what was left out.
+
+    Examples
+    --------
+    >>> lines = pd.DataFrame(
+    ...     {"household": [1, 2], "date": "2017-03-02", "store": 7, "brand": ["K", "GM"]}
+    ... )
+    >>> rows = ucs.scanner.shelf(lines.assign(spend=[3.0, 4.0]))
+    >>> rows[["household", "choice", "chosen", "price"]]
+       household choice  chosen  price
+    0          1     GM       0    4.0
+    1          1      K       1    3.0
+    2          2     GM       1    4.0
+    3          2      K       0    3.0
+    """
+    fills = (
+        []
+        if fill is None
+        else [fill]
+        if isinstance(fill, str) or not isinstance(fill, Iterable)
+        else list(fill)
+    )
+    if not all(isinstance(each, str) and each in ("week", "store") for each in fills):
+        raise OptionError(f"fill must be 'week', 'store' or a list of them, not {fill!r}.")
+    table = Columns(purchases, "purchases")
+    date, kept = table.required("date", date), table.several("keep", keep)
+    store = None if store is False else table.required("store", store)
+    refuse_clashes(["store", "week", "chosen", "price", "source", "purchases", *kept])
+    if week is None:
+        days = table.dates(date).dt.normalize()
+        weeks = days - pd.to_timedelta(days.dt.weekday, unit="D")
+    else:
+        weeks = table[table.required("week", week)]
+
+    # Under names of their own, so that neither is taken for one of the user's columns.
+    place = {"store": ("shelf", "store"), "week": ("shelf", "week")}
+    lines = purchases.copy(deep=False)
+    lines[place["store"]] = 0 if store is None else table[store].array
+    lines[place["week"]] = weeks.array
+    naming: dict[str, Any] = {
+        "product": product,
+        "quantity": quantity,
+        "brands": brands,
+        "other": other,
+        "merge_labels": merge_labels,
+    }
+    whose: dict[str, Any] = {"household": household, "date": date, "trip": trip, "several": several}
+    panel = trips(
+        lines, **whose, **naming, spend=spend, periods="all", keep=[*place.values(), *kept]
+    )
+    paying: dict[str, Any] = {
+        "spend": spend,
+        "discount": False,
+        "size": table.optional("size", size) or False,
+        "unit": unit,
+    }
+    paid = prices(lines, place=list(place.values()), **naming, **paying)
+    names = {column: name for name, column in place.items()}
+    return _shelves(
+        panel.rename(columns=names), paid.rename(columns=names), ["store and week", *fills], kept
+    )
+
+
+def _offers(panel: pd.DataFrame, paid: pd.DataFrame, source: str) -> pd.DataFrame:
+    """For each trip, the brands that have a price from this source."""
+    both = Columns(pd.concat([panel[["store", "week"]], paid[["store", "week"]]]), "purchases")
+    cell: IntArray = joint(*(both.codes([name]) for name in SOURCES[source]))
+    sums = paid[["choice", "purchases"]].assign(
+        cell=cell[len(panel) :], price=paid["price"] * paid["purchases"]
+    )
+    sums = sums.groupby(["cell", "choice"], sort=False, as_index=False).sum()
+    visits = pd.DataFrame({"trip": np.arange(len(panel)), "cell": cell[: len(panel)]})
+    return visits.merge(sums.assign(price=sums["price"] / sums["purchases"], source=source))
+
+
+def _shelves(
+    panel: pd.DataFrame, paid: pd.DataFrame, sources: list[str], kept: list[Hashable]
+) -> pd.DataFrame:
+    offers = pd.concat([_offers(panel, paid, source) for source in sources], ignore_index=True)
+    offers = offers.drop_duplicates(["trip", "choice"])
+    offers = offers.iloc[np.lexsort((Columns(offers, "prices").codes(["choice"]), offers["trip"]))]
+    trip = offers["trip"].to_numpy()
+    chosen = offers["choice"].to_numpy() == panel["choice"].to_numpy()[trip]
+    priced = np.bincount(trip, chosen, len(panel)) > 0
+
+    ledger = Ledger.after(
+        panel, trips=np.arange(len(panel)), households=Columns(panel, "trips").codes(["household"])
+    )
+    ledger.fault("trip whose own brand has no price", ~priced)
+    ledger.refuse_empty("Check the columns of the store, the spend and the size.")
+    rows = (
+        panel.iloc[trip]
+        .reset_index(drop=True)
+        .assign(
+            choice=offers["choice"].array,
+            chosen=chosen.astype(np.int64),
+            **{n: offers[n].array for n in ("price", "source", "purchases")},
+        )[priced[trip]]
+    )
+    columns = [
+        "household",
+        "period",
+        "date",
+        "store",
+        "week",
+        "choice",
+        "chosen",
+        "price",
+        "source",
+        "purchases",
+    ]
+    _warn_if_thin(rows, int(priced.sum()), paid["choice"].nunique())
+    return ledger.attach(rows[[*columns, *kept]].reset_index(drop=True))
+
+
+def _warn_if_thin(rows: pd.DataFrame, n_trips: int, n_brands: int) -> None:
+    gaps = 1 - (len(rows) - n_trips) / max(n_trips * (n_brands - 1), 1)
+    filled = rows["source"] != "store and week"
+    if n_brands > 1 and gaps > 0:
+        warn(
+            f"{gaps:.1%} of the brands that were not bought have no price on their trip, and so no "
+            "row: the logit will take them as not on sale. If they were, that biases it. Pass "
+            "fill=['week', 'store'], or group the small brands with brands=."
+        )
+    if filled.any():
+        warn(
+            f"{filled.mean():.1%} of the prices are from other stores or weeks; the column `source` "
+            "says which. They are those of brands that were not bought, so their errors bias the "
+            "price coefficient. Use the stores' own prices if you have them."
+        )
