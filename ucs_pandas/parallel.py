@@ -38,6 +38,10 @@ class Threads(NamedTuple):
     mapper: Mapper
     announce: Callable[[str], None]
 
+    def within(self, words: str) -> Threads:
+        """With these words before the name of every step."""
+        return Threads(self.mapper, lambda step: self.announce(words + step))
+
 
 @dataclass(frozen=True)
 class Runner:

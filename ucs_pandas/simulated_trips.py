@@ -66,7 +66,7 @@ def simulate_trips(
         which is an instrument for the price.
     truth : DataFrame
         If asked for: each ``choice``, the share of these households that consider it
-        (``consideration``), its expected ``share`` of their trips, and its own-price ``elasticity``.
+        (``consideration``), its expected ``share`` of the trips, and its own-price ``elasticity``.
 
     Examples
     --------
@@ -82,7 +82,8 @@ def simulate_trips(
         or len(constants) < 2
     ):
         raise OptionError(
-            "constants must map two alternatives or more to their utilities, as in {'a': 0, 'b': 1}."
+            "constants must map two alternatives or more to their "
+            "utilities, as in {'a': 0, 'b': 1}."
         )
     labels, means = list(dict(constants)), list(dict(constants).values())
     numbers = {
@@ -110,7 +111,7 @@ def simulate_trips(
     for t in range(n_trips):
         utility[:, t] += habit * chosen[:, t - 1] * (t > 0)
         chosen[np.arange(n), t, (utility[:, t] + rng.gumbel(size=own.shape)).argmax(axis=1)] = 1
-    columns = {"chosen": chosen, "price": prices, "display": display, "cost": cost}
+    columns: dict[str, Any] = {"chosen": chosen, "price": prices, "display": display, "cost": cost}
     rows = pd.DataFrame(
         {
             "household": np.repeat(np.arange(1, n + 1), n_trips * len(labels)),

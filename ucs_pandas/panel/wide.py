@@ -100,7 +100,8 @@ def by_alternative(
     table, names = _plain_table(frame, "by_alternative")
     if names.count(choice) != 1 or len(set(names)) < len(names):
         raise DataError(
-            f"by_alternative needs one column {choice!r}, or another named with choice=, and no two "
+            f"by_alternative needs one column {choice!r}, or "
+            "another named with choice=, and no two "
             f"columns of one name. The columns are {listing(map(repr, names), 30)}."
         )
     if not isinstance(sep, str):

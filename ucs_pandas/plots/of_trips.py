@@ -69,7 +69,7 @@ class TripPlots:
             ax.fill_between(
                 x / reach, place + 0.2, place + 0.2 - 0.65 * density, color=COLOURS[4], linewidth=0
             )
-            ax.hlines(place + 0.2, *(ends / reach), "black", linewidth=2)
+            ax.hlines(place + 0.2, ends[0] / reach, ends[1] / reach, "black", linewidth=2)
             ax.plot(mean / reach, place + 0.2, "o", color="black", markersize=5)
             words = f"{mean:.3g}" + f", sd {sd:.3g}" * bool(sd)
             ax.text(1.05, place, text(words), va="center", fontsize="small")
@@ -89,15 +89,13 @@ class TripPlots:
         labels = [text(each) for each in view.rows(self._model.observed_shares)["choice"]]
         ax, lines = canvas(ax, self._new, 7, max(4, 1 + 0.2 * len(labels))), []
         for n, (price, own) in enumerate(zip(prices, shares, strict=True)):
-            look = {
+            look: dict[str, Any] = {
                 "color": COLOURS[n % len(COLOURS)],
                 "linestyle": DASHES[n // len(COLOURS) % len(DASHES)],
-            }
-            marks = {
                 "marker": style.MARKERS[n % len(style.MARKERS)],
                 "markevery": [len(FACTORS) // 2],
             }
-            lines += ax.plot(own, price * FACTORS, **look, **marks)
+            lines += ax.plot(own, price * FACTORS, **look)
         ax.set_xlim(left=0)
         style.percent_axis(ax, "share of the trips")
         ax.set_ylabel("its mean price")
@@ -121,7 +119,7 @@ class TripPlots:
     def consideration(
         self, ax: Axes | None = None, *, market: Hashable | None = None, level: float = 0.95
     ) -> Axes:
-        """How many households consider each alternative, with intervals; by default in all markets."""
+        """The share that considers each alternative, with intervals; by default in all markets."""
         view = View(self._model, self._keys, market)
         return sets.consideration(partial(canvas, ax, self._new), view, level_of(level))
 
@@ -133,7 +131,7 @@ class TripPlots:
         top: int = 15,
         level: float = 0.95,
     ) -> Axes:
-        """The members of the ``top`` sets, beside their probabilities; by default in all markets."""
+        """The members of the ``top`` sets and their probabilities; by default in all markets."""
         view, options = (
             View(self._model, self._keys, market),
             (whole_number(top, "top", 1), level_of(level)),

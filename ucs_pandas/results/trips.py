@@ -85,7 +85,7 @@ class TripResults:
     @property
     def sets(self) -> pd.DataFrame:
         """``choice_set``, ``members``, ``n_members``, ``probability``, ``std_error`` and, for a
-        list of sets that was searched for, ``inclusion``: how probable it is that the set exists."""
+        list of sets that was searched for, ``inclusion``: the probability that the set exists."""
         return parameters.sets(self._fitted)
 
     @property

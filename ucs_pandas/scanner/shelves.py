@@ -196,7 +196,8 @@ def _warn_if_thin(rows: pd.DataFrame, n_trips: int, n_brands: int) -> None:
         )
     if filled.any():
         warn(
-            f"{filled.mean():.1%} of the prices are from other stores or weeks; the column `source` "
+            f"{filled.mean():.1%} of the prices are from other "
+            "stores or weeks; the column `source` "
             "says which. They are those of brands that were not bought, so their errors bias the "
             "price coefficient. Use the stores' own prices if you have them."
         )

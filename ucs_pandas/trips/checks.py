@@ -53,7 +53,7 @@ def alarms(market: Market, spec: Specification) -> Iterator[str]:
     elif (vague := vague_terms(market)) and (
         not market.model.sets.limited or vague != ["the constants"]
     ):
-        yield f"The data do not pin down {listing(vague)}. Use fewer controls or random coefficients."
+        yield f"The data do not pin down {listing(vague)}. Use fewer controls or random terms."
     if not estimate.converged:
         yield (
             "The fit did not converge, so do not report it. Try more draws or starts, fewer random "
@@ -66,12 +66,14 @@ def alarms(market: Market, spec: Specification) -> Iterator[str]:
         )
     if market.first_stage_f < WEAK:
         yield (
-            f"The instruments are weak (first-stage F {market.first_stage_f:.1f}, below {WEAK:.0f}), "
+            "The instruments are weak (first-stage F "
+            f"{market.first_stage_f:.1f}, below {WEAK:.0f}), "
             "so the price coefficient may be biased and its interval too narrow."
         )
     if spec.clustered and trips.counts.sum() < FEWEST_HOUSEHOLDS:
         yield (
-            f"Errors that are clustered on only {trips.counts.sum():g} households are not reliable. "
+            "Errors that are clustered on only "
+            f"{trips.counts.sum():g} households are not reliable. "
             "If trips are independent, pass covariance='classical'."
         )
     if estimate.simulation_error > max(2.0, 0.1 * np.sqrt(trips.households)):
@@ -103,11 +105,12 @@ def cautions(market: Market, spec: Specification) -> Iterator[str]:
         share = NormalDist().cdf(model.means[0] / max(np.linalg.norm(model.loadings[0]), 1e-9))
         if share > 0.05:
             yield (
-                f"A normal price coefficient is positive for {share:.0%} of the households. To rule "
+                "A normal price coefficient is positive for "
+                f"{share:.0%} of the households. To rule "
                 f"that out, pass distributions={{{spec.price!r}: 'lognormal'}}."
             )
     if model.signs.any():
-        yield "For a lognormal term, the mean and sd are those of the coefficient, not of its logarithm."
+        yield "A lognormal term's mean and sd are those of the coefficient, not of its logarithm."
     if model.sets.limited and "sets" in estimate.gains:
         yield (
             "Sets are told from tastes by assuming that tastes are normal. A group that all but "
@@ -118,7 +121,10 @@ def cautions(market: Market, spec: Specification) -> Iterator[str]:
     if model.sets.limited and vague_terms(market) == ["the constants"]:
         yield "Some alternatives never share a set, so their constants cannot be compared."
     if isinstance(model.sets, Independent):
-        yield "Alternatives are considered independently of each other, which fits better than any short list of sets."
+        yield (
+            "Alternatives are considered independently of each other, which fits better than any "
+            "short list of sets."
+        )
     elif "sets" in estimate.gains and rules.n_admissible > MOST_SUMMED:
         yield (
             "With so many alternatives, only short lists of sets were weighed. If households have "

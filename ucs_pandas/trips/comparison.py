@@ -85,7 +85,8 @@ def compare(fitted: Fitted, folds: int, threads: Threads) -> pd.DataFrame:
         trips, spec, own = market.trips, fitted.spec, market.model
         if folds > trips.n_households:
             raise OptionError(
-                f"folds is {folds}, but {fitted.keys.describe(j)} has {trips.n_households} households. Use fewer."
+                f"folds is {folds}, but {fitted.keys.describe(j)} has "
+                f"{trips.n_households} households. Use fewer."
             )
         with_sets = [False, True][: 1 + (trips.n_alternatives <= MOST_ALTERNATIVES)]
         kinds = [(sets, tastes) for tastes, sets in product([False, True], with_sets)]

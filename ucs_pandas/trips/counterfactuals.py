@@ -187,7 +187,8 @@ def surplus(
         )
         if market.means[0][0] >= 0:
             warn(
-                f"Surplus is NaN in {where}: a positive price coefficient gives utility no money value."
+                f"Surplus is NaN in {where}: a positive price "
+                "coefficient gives utility no money value."
             )
             change = error = np.nan
         elif lost:

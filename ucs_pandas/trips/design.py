@@ -200,7 +200,8 @@ class Design:
             for row in np.flatnonzero(np.isin(values, new))[:1]:
                 raise DataError(
                     f"Column {name!r} is {shown((levels or [])[int(values[row])])} for "
-                    f"{shelves.where(row)}, which the fit has not seen. Recode it, or drop the trip."
+                    f"{shelves.where(row)}, which the fit has not "
+                    "seen. Recode it, or drop the trip."
                 )
 
 

@@ -73,9 +73,8 @@ def _first_stage(design: Design, grid: Grid, trips: Trips) -> FirstStage:
             "that the controls and the constants do not"
         )
     ours = {each.name for each in (*design.instruments, *design.common_instruments)}
-    stage = FirstStage(
-        exogenous, np.array([n in ours for n in names]), np.linalg.solve(gram, cross)
-    )
+    coefficients = np.asarray(np.linalg.solve(gram, cross), float)
+    stage = FirstStage(exogenous, np.array([n in ours for n in names]), coefficients)
     trips.columns[-1] = stage.residuals(exogenous, trips.columns[0])
     if np.abs(trips.columns[-1]).max() < 1e-6:
         raise DataError(
@@ -96,7 +95,8 @@ def _tastes(design: Design, spec: Specification, means: FloatArray, remarks: lis
     if constants and spec.default_random and n > MOST_ALTERNATIVES:
         constants = False
         remarks += [
-            f"With over {MOST_ALTERNATIVES} alternatives, only the price coefficient may vary unless random lists 'constants'."
+            f"With over {MOST_ALTERNATIVES} alternatives, only the price "
+            "coefficient may vary unless random lists 'constants'."
         ] * weighed
     factors = constants and spec.correlated and spec.default_random and n > MOST_CORRELATED
     # Correlated constants are the same model for any base, so they keep the one used inside.
@@ -112,7 +112,8 @@ def _tastes(design: Design, spec: Specification, means: FloatArray, remarks: lis
         shared[0, 1] = shared[-n] = False
         own = np.hstack([shared, own])
         remarks += [
-            f"With over {MOST_CORRELATED} alternatives, tastes are correlated through two common factors. List them in random to leave their correlations free."
+            f"With over {MOST_CORRELATED} alternatives, tastes are correlated through two common "
+            "factors. List them in random to leave their correlations free."
         ] * weighed
     pattern = np.zeros((len(slopes) + n, own.shape[1]), bool)
     pattern[rows] = own
@@ -137,9 +138,10 @@ def _rules(
         raise DataError(f"the purchases contradict the restrictions: {conflict}")
     known = tuple(sorted(map(local, stated.sets))) if stated.sets else None
     for basket in unexplained(known, sorted(set(masks_of(trips.purchases > 0)))) if known else ():
+        bought = set_name(labels[codes[j]] for j in members_of(basket))
         raise DataError(
-            "the purchases contradict the restrictions: a household bought "
-            f"{set_name(labels[codes[j]] for j in members_of(basket))}, which is in none of the sets"
+            f"the purchases contradict the restrictions: a household bought {bought}, which is in "
+            "none of the sets"
         )
     most = stated.max_sets or USUAL_MOST_SETS
     return Restrictions(n, most, local(stated.always), stated.min_size, known=known)
@@ -153,7 +155,8 @@ def _wanted(
     if sets is not False and trips.n_alternatives > MOST_ALTERNATIVES:
         if known or spec.insists:
             raise DataError(
-                f"sets take at most {MOST_ALTERNATIVES} alternatives; group the products, or pass sets=False"
+                f"sets take at most {MOST_ALTERNATIVES} alternatives; "
+                "group the products, or pass sets=False"
             )
         sets = False
         remarks.append(
@@ -166,8 +169,10 @@ def _wanted(
     ):
         sets = False
         remarks.append(
-            f"Sets were not weighed: fewer than {FEWEST_HOUSEHOLDS} households have three trips, so "
-            "only the logit's form would tell them from tastes. Pass sets=True to weigh them anyway."
+            "Sets were not weighed: fewer than "
+            f"{FEWEST_HOUSEHOLDS} households have three trips, so "
+            "only the logit's form would tell them from tastes. "
+            "Pass sets=True to weigh them anyway."
         )
     if tastes is None and trips.counts[trips.lengths >= 2].sum() < FEWEST_HOUSEHOLDS:
         tastes = False

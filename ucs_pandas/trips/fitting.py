@@ -128,13 +128,10 @@ def fit_logit(
     with runner.threads() as threads:
         for j in range(len(keys)):
             own, where = shelves.of_market(j), f"market {j + 1} of {len(keys)}, " * (len(keys) > 1)
-            told = threads._replace(
-                announce=lambda step, where=where: threads.announce(where + step)
-            )  # type: ignore[misc]
             try:
                 if not len(own.ids):
                     raise DataError("no household is left; `sample` says why")
-                outcomes.append(estimate_market(own, spec, stated[j], base, told))
+                outcomes.append(estimate_market(own, spec, stated[j], base, threads.within(where)))
             except DataError as error:
                 outcomes.append(Unfitted(str(error), float(own.count.sum()), len(own.choices)))
     keys.report_failures(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ from .parameters import random_terms
 
 def _possible(trips: Trips, sets: Sets) -> BoolArray:
     """Whether some set holds all that each household bought."""
-    known = trips.by_household(trips.choices < 0) == 0
+    known = trips.by_household((trips.choices < 0).astype(float)) == 0
     bought = replace(trips, choices=np.maximum(trips.choices, 0)).purchases > 0
     baskets, which = np.unique(bought, axis=0, return_inverse=True)
     held = (baskets @ (1 - sets.members[sets.masses > 0]).T == 0).any(axis=1)
@@ -75,7 +76,8 @@ def score(fitted: Fitted, data: Source | None, mapper: Mapper) -> pd.DataFrame:
         warn(
             f"No estimated set can explain the purchases of {len(odd):,} households "
             f"({listing(odd, 5)}). They are given the full set, at the probability of half a "
-            "household of the fit; or -inf if the sets were known, or nobody in the fit bought that."
+            "household of the fit; or -inf if the sets were "
+            "known, or nobody in the fit bought that."
         )
     return _joined(fitted, parts)
 
@@ -93,6 +95,10 @@ def _posteriors(
     )
 
 
+def _ratios(model: Model, block: Block) -> FloatArray:
+    return evaluate(model, block).ratios
+
+
 def membership(fitted: Fitted, data: Source | None, mapper: Mapper) -> pd.DataFrame:
     parts, odd = {}, []
     for j, other in read_other(fitted, data, observed=True).items():
@@ -102,9 +108,7 @@ def membership(fitted: Fitted, data: Source | None, mapper: Mapper) -> pd.DataFr
         values = np.full((len(possible), len(order)), np.nan)
         if possible.any():
             trips = other.trips.take(np.flatnonzero(possible))
-            ratios = _posteriors(
-                fitted, market, trips, mapper, lambda b, m=model: evaluate(m, b).ratios
-            )  # type: ignore[misc]
+            ratios = _posteriors(fitted, market, trips, mapper, partial(_ratios, model))
             values[possible] = np.minimum(ratios * model.sets.masses, 1.0)[:, order]
         names = [set_name(fitted.members(j, s)) for s in order]
         parts[j] = {

@@ -42,8 +42,8 @@ def read_other(fitted: Fitted, data: Source | None, *, observed: bool) -> dict[i
         return own_data(fitted)
     if not isinstance(data, pd.DataFrame | DataFrameGroupBy):
         raise DataError(f"data must be a DataFrame or its groups, not a {type(data).__name__}.")
-    spec, whole = fitted.spec, data if isinstance(data, pd.DataFrame) else data.obj
-    names = names_in(whole)
+    whole: Any = data if isinstance(data, pd.DataFrame) else data.obj
+    spec, names = fitted.spec, names_in(whole)
     optional = ["weight", "count", *["chosen"] * (not (observed or spec.habit))]
     options = {k: v for k, v in fitted.layout.options().items() if k not in optional or v in names}
     if not (observed or spec.habit):
@@ -76,9 +76,8 @@ def _visits(market: Market, households: IntArray, shelves: Shelves) -> IntArray:
         market.trips.household * (len(periods) + 1) + periods.get_indexer(market.periods) + 1
     )
     who = np.repeat(households, np.diff(shelves.starts))
-    return np.asarray(
-        known.get_indexer(who * (len(periods) + 1) + periods.get_indexer(shelves.periods) + 1)
-    )
+    asked = pd.Index(who * (len(periods) + 1) + periods.get_indexer(shelves.periods) + 1)
+    return np.asarray(known.get_indexer(asked))
 
 
 def _lined_up(fitted: Fitted, j: int, shelves: Shelves, observed: bool) -> Other:

@@ -62,7 +62,7 @@ def coefficients(fitted: Fitted, level: float = 0.95) -> pd.DataFrame:
     rows: list[tuple[Any, ...]] = []
     for j, market in fitted.markets.items():
         terms, (means, covariance) = market.design.reported[0], market.means
-        found = [
+        found: list[tuple[Any, ...]] = [
             (t, "mean", *pair)
             for t, *pair in zip(terms, means, np.sqrt(np.diag(covariance)), strict=True)
         ]

@@ -56,10 +56,13 @@ def _verdict(market: Market) -> str:
             f"Sets add to {rival}: some households do not consider every alternative, which "
             f"raises the log likelihood by {gains['sets']:,.1f}."
         )
+    elif gains["sets"] < 0.05:
+        second = f"Sets add nothing to {rival}, so everyone is taken to consider everything."
     else:
         second = (
             f"Sets add nothing to {rival}: the best that were found raise the log likelihood by "
-            f"{gains['sets']:,.1f}, too little for their parameters, so everyone is taken to consider everything."
+            f"{gains['sets']:,.1f}, too little for their parameters, so "
+            "everyone is taken to consider everything."
         )
     return f"{first} {second}"
 
@@ -70,7 +73,10 @@ def _verdict_of_several(fitted: Fitted) -> str:
         sum(m.model.n_dimensions > 0 for m in markets),
         sum(m.model.sets.limited for m in markets),
     )
-    words = f"Of {len(markets):,} estimated markets, {tastes:,} have differences in taste and {limited:,} have limited sets."
+    words = (
+        f"Of {len(markets):,} estimated markets, {tastes:,} have differences in taste and "
+        f"{limited:,} have limited sets."
+    )
     idle = sum("sets" in m.estimate.gains and not m.model.sets.limited for m in markets)
     return words + f" In {idle:,}, sets add nothing." * bool(idle)
 
@@ -188,7 +194,8 @@ def summarise(fitted: Fitted, elasticities: Callable[[], pd.DataFrame]) -> Summa
     notes += [*notes_of(fitted, checks.alarms), *fitted.notes, *notes_of(fitted, checks.cautions)]
     if not spec.instruments:
         notes.append(
-            "Prices are taken as unrelated to unobserved quality. If they may not be, pass instruments."
+            "Prices are taken as unrelated to unobserved quality. "
+            "If they may not be, pass instruments."
         )
     if len(fitted.outcomes) > 1:
         return Summary(

@@ -37,7 +37,7 @@ def jacobian(
     centre = function(vector)
     slopes = np.zeros((len(vector), *centre.shape))
     for k in np.flatnonzero(moves):
-        step = np.eye(1, len(vector), k)[0] * moves[k]
+        step = moves * (np.arange(len(vector)) == k)
         below = function(vector - step) if central else centre
         slopes[k] = (function(vector + step) - below) / (moves[k] * (1 + central))
     return np.moveaxis(slopes, 0, -1)
@@ -45,7 +45,8 @@ def jacobian(
 
 def moves_of(model: Model, n_others: int = 0) -> FloatArray:
     """The steps of finite differences. A parameter on its bound is taken as known."""
-    return STEP * np.hstack([np.ones(model.n_unbounded), model.sets.parameters, np.ones(n_others)])
+    sizes = np.hstack([np.ones(model.n_unbounded), model.sets.parameters, np.ones(n_others)])
+    return np.asarray(STEP * sizes)
 
 
 def standard_errors(slopes: FloatArray, covariance: FloatArray) -> FloatArray:

@@ -22,7 +22,7 @@ from .data import Trips
 from .likelihood import Block, Likelihood, evaluate
 from .model import Model
 
-# Past these many numbers, households start to share their points, and draws are made anew each time.
+# Past this many numbers, households start to share their points; and draws are not kept.
 MOST_POINTS, MOST_KEPT = 2**22, 2**23
 # A posterior has the population's tails on one side, so normal points v become sinh(κ v) / κ.
 # κ falls from TAILS with the dimension, and the covariance is widened. On Cracker, the simulation
@@ -36,6 +36,10 @@ class Proposal(NamedTuple):
 
     centres: FloatArray
     roots: FloatArray
+
+    @staticmethod
+    def around(centres: FloatArray, covariances: FloatArray) -> Proposal:
+        return Proposal(centres, np.asarray(np.linalg.cholesky(WIDTH * covariances), float))
 
     def take(self, households: slice) -> Proposal:
         return Proposal(self.centres[households], self.roots[households])
@@ -140,21 +144,21 @@ def _laplace(model: Model, trips: Trips) -> tuple[FloatArray, FloatArray]:
         going = going[(step[going] * (precision[going] @ step[going])).sum(axis=(1, 2)) > 0.3]
         if not len(going):
             break
-    return (z + step)[:, :, 0], np.linalg.inv(precision)
+    return (z + step)[:, :, 0], np.asarray(np.linalg.inv(precision), float)
 
 
 def _propose(model: Model, trips: Trips, first: int, points: Points) -> Proposal:
     """Laplace's approximation, moved toward the posterior's moments as far as draws can tell."""
     centres, covariances = _laplace(model, trips)
     d = model.n_dimensions
-    block = points.block(trips, first, Proposal(centres, np.linalg.cholesky(WIDTH * covariances)))
+    block = points.block(trips, first, Proposal.around(centres, covariances))
     posterior = evaluate(model, block, joint=1).joint
     effective = posterior.sum(axis=2) / np.maximum((posterior**2).sum(axis=2), 1e-9)
     centres += ((block.z * posterior).sum(axis=2) - centres) * effective / (effective + d)
     gaps = block.z - centres[:, :, None]
     seen = (gaps * posterior) @ gaps.transpose(0, 2, 1)
     covariances += (seen - covariances) * (effective / (effective + d * d))[:, :, None]
-    return Proposal(centres, np.linalg.cholesky(WIDTH * covariances))
+    return Proposal.around(centres, covariances)
 
 
 @dataclass(frozen=True)

@@ -71,7 +71,7 @@ def mass_price(model: Model) -> FloatArray:
 
 @dataclass(frozen=True)
 class Likelihood:
-    """A market's likelihood at fixed draws. The ``blocks`` list households, and what makes their draws."""
+    """A market's likelihood at fixed draws. A block is some households, and their draws."""
 
     trips: Trips
     blocks: list[tuple[slice, Callable[[], Block]]]
@@ -104,7 +104,7 @@ class Likelihood:
     def point(self, model: Model) -> Point:
         """The objective, its gradient, and the outer product of the scores."""
 
-        def sums(block: Block) -> tuple[float, FloatArray, FloatArray]:
+        def sums(block: Block) -> tuple[FloatArray, FloatArray, FloatArray]:
             own, weights = evaluate(model, block, scores=True), block.trips.weights
             return weights @ own.logs, weights @ own.scores, own.scores.T * weights @ own.scores
 

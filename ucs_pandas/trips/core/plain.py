@@ -39,7 +39,7 @@ def _point(trips: Trips, free: BoolArray, vector: FloatArray) -> Point:
         rows = ((x - mean) * np.sqrt(chances * weights[:, None])[:, :, None]).reshape(
             -1, len(vector)
         )
-        value += weights @ logs[bought]
+        value += float(weights @ logs[bought])
         gradient -= weights @ mean[:, 0]
         information += rows.T @ rows
     return Point(value, gradient, information)
