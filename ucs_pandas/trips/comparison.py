@@ -43,7 +43,8 @@ def _models(
         Simulator(trips, spec.seed, threads.mapper),
         fit_plain(trips, market.design.free).model,
     )
-    contest = Contest(simulator, plain, market.tastes, market.rules, spec.starts, threads.announce)
+    allowed = market.tastes, market.rules, market.most_summed
+    contest = Contest(simulator, plain, *allowed, spec.starts, threads.announce)
     for kind in kinds:
         model = contest.fit(kind).model
         n_draws = spec.draws or min(automatic_draws(simulator, model), 256)

@@ -21,6 +21,7 @@ from .core.data import Trips
 from .core.draws import Simulator
 from .core.estimate import conclude
 from .core.first_stage import FirstStage
+from .core.search import MOST_SUMMED
 from .design import Design, Grid, lay_out
 from .fitted import Market
 from .specification import CONSTANT, CONSTANTS, RESIDUAL, Specification
@@ -199,7 +200,8 @@ def estimate_market(
     model, separated = plain.fit_plain(trips, design.free)
     tastes = _tastes(design, spec, model.means, remarks)
     simulator = Simulator(trips, spec.seed, threads.mapper)
-    contest = Contest(simulator, model, tastes, rules, spec.starts, threads.announce)
+    most_summed = min(stated.max_sets or MOST_SUMMED, MOST_SUMMED)
+    contest = Contest(simulator, model, tastes, rules, most_summed, spec.starts, threads.announce)
     estimate = conclude(contest, wanted, spec.draws, stage, spec.clustered)
     return Market(
         design,
@@ -209,6 +211,7 @@ def estimate_market(
         stage,
         tastes,
         rules,
+        most_summed,
         separated,
         remarks,
         estimate,

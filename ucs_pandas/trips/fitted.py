@@ -30,8 +30,8 @@ from .specification import Specification
 class Market:
     """One market's data and estimate. ``ids`` are of the households and ``periods`` of the trips.
 
-    ``tastes`` and ``rules`` are those that the model could have, and ``remarks`` say what was not
-    weighed. ``separated`` marks the coefficients that have no finite maximum.
+    ``tastes``, ``rules`` and ``most_summed`` are as in the contest, and ``remarks`` say what was
+    not weighed. ``separated`` marks the coefficients that have no finite maximum.
     """
 
     design: Design
@@ -41,6 +41,7 @@ class Market:
     stage: FirstStage | None
     tastes: Tastes
     rules: Restrictions
+    most_summed: int
     separated: BoolArray
     remarks: list[str]
     estimate: Estimate

@@ -124,7 +124,7 @@ def _sets(fitted: Fitted) -> Table:
 
 
 def _alternatives(fitted: Fitted, elasticities: pd.DataFrame) -> Table:
-    considered = parameters.consideration(fitted, False, 0.95).to_numpy()
+    considered = parameters.consideration(fitted, False, 0.95).to_numpy(object)
     shares, own = (
         parameters.observed_shares(fitted)["share"],
         elasticities[["elasticity", "std_error"]].to_numpy(),

@@ -46,13 +46,14 @@ class Contest:
     plain: Model
     tastes: Tastes
     rules: Restrictions
+    most_summed: int
     n_starts: int
     announce: Callable[[str], None]
     _fits: dict[Kind, Fit] = field(default_factory=dict)
 
     @cached_property
     def search(self) -> Search:
-        return Search(self.simulator, self.rules, SEARCH_DRAWS)
+        return Search(self.simulator, self.rules, self.most_summed, SEARCH_DRAWS)
 
     @cached_property
     def _pilot(self) -> Contest | None:

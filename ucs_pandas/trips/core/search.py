@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,7 +15,7 @@ from ...estimation.model.sets import Restrictions, Support, mask_of, unexplained
 from . import candidates
 from .climbing import Fit, climb, settle
 from .draws import Simulator
-from .likelihood import Likelihood, evaluate
+from .likelihood import Block, Likelihood, evaluate
 from .model import Independent, Model, Sets
 from .neighbours import Neighbourhood, list_cost, profiled
 
@@ -22,16 +23,19 @@ from .neighbours import Neighbourhood, list_cost, profiled
 PROMISING, FIRST_MASS = 1.0, 0.005
 # Independent chances sum over every admissible set, so they stop at ten alternatives.
 MOST_SUMMED = 1024
+# A set's member is idle if fewer than this many of the set's households are expected to buy it.
+IDLE = 0.01
 MOST_ROUNDS, MOST_ADDED, MOST_TRIED, MOST_NEIGHBOURS, MOST_RATIOS = 8, 10, 3, 40, 2**23
 MASSES = np.array([0.003, 0.02, 0.1, 0.3])
 
 
 @dataclass(frozen=True)
 class Search:
-    """For one market, under its restrictions."""
+    """For one market, under its restrictions. Independent chances may have ``most_summed`` sets."""
 
     simulator: Simulator
     rules: Restrictions
+    most_summed: int
     n_draws: int
 
     @cached_property
@@ -178,14 +182,34 @@ class Search:
             if set(fit.model.sets.masks) <= before or self.evidence(fit) < best + PROMISING:
                 break
             best = self.evidence(fit)
-        return self._swap(likelihood, fit)
+        return self._trimmed(likelihood, self._swap(likelihood, fit))
+
+    def _trimmed(self, likelihood: Likelihood, fit: Fit) -> Fit:
+        """Without the members that none of a set's households buy. If such a member's constant is
+        free to fall without end, the set fits as well with it, and the smaller set is meant."""
+        model = fit.model
+
+        def buyers(block: Block) -> tuple[FloatArray]:
+            posterior = evaluate(model, block).ratios * model.sets.masses
+            return (posterior.T @ (block.trips.purchases > 0),)
+
+        masses: dict[int, float] = defaultdict(float)
+        bought = candidates.masks_of(likelihood.total(buyers)[0] > IDLE)
+        for mask, used, mass in zip(model.sets.masks, bought, model.sets.masses, strict=True):
+            smaller = used | self.rules.always
+            masses[smaller if self.rules.admits(smaller) else mask] += mass
+        sets = Sets(tuple(masses), np.array(list(masses.values())), self.rules.n_alternatives)
+        if sets.masks == model.sets.masks or not self.covers(sets):
+            return fit
+        trial = self._climb(likelihood, model.with_sets(sets))
+        return trial if self.evidence(trial) > self.evidence(fit) - PROMISING else fit
 
     def independent(self, model: Model, n_draws: int, least: float = -np.inf) -> Fit | None:
         """With an independent chance of considering each alternative that needs one. None if
         fewer than two do, or if the likelihood stays below the ``least``."""
         rules = self.rules
         if not isinstance(model.sets, Independent):
-            if not 2 < rules.n_admissible <= MOST_SUMMED:
+            if not 2 < rules.n_admissible <= self.most_summed:
                 return None
             chances = np.clip(model.sets.consideration, 0.1, 0.85)
             model = model.with_sets(_independent(rules, 1 / chances - 1))
