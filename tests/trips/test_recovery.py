@@ -35,6 +35,28 @@ def test_the_default_keeps_only_what_is_there(sets, tastes):
     assert (found["n_sets"], found["tastes"]) == (3 if sets else 1, tastes > 0)
 
 
+def with_groups(*constants):
+    groups = [
+        ucs.simulate_trips(each, households=200, seed=seed) for seed, each in enumerate(constants)
+    ]
+    return pd.concat(g.assign(household=g["household"] + 1000 * n) for n, g in enumerate(groups))
+
+
+def test_a_group_that_dislikes_brands_is_no_set():
+    rows = with_groups(dict.fromkeys("abcd", 0), {"a": 0, "b": 0, "c": -3.2, "d": -3.2})
+    model = rows.choicesets.logit(controls="display", random="price")
+    assert len(model.sets) == 1
+    assert "That is a matter of taste" in words(model)
+    assert model.consideration()["conf_low"].min() < 0.9
+
+
+def test_a_group_that_all_but_never_buys_them_is_a_set_with_a_warning():
+    rows = with_groups(dict.fromkeys("abcd", 0), {"a": 0, "b": 0, "c": -4.6, "d": -4.6})
+    with pytest.warns(ucs.ChoiceSetWarning, match="now and then buy outside them"):
+        model = rows.choicesets.logit(controls="display", random="price")
+    assert ("a", "b") in set(model.sets["members"])
+
+
 def test_without_tastes_in_the_model_they_show_as_sets_and_the_summary_says_so():
     rows = ucs.simulate_trips(BRANDS, households=300, periods=8, tastes=1.5)
     model = rows.choicesets.logit(controls="display", random=False)
@@ -79,6 +101,12 @@ def test_habit_is_estimated_and_missed_habit_is_pointed_out():
     assert covers(model, "habit", 1.0)
     assert "first trip" in words(model)
     assert "habit=True" in str(rows.choicesets.logit(controls="display", sets=False).summary())
+
+
+def test_sets_beside_missed_habit_get_a_warning():
+    rows = ucs.simulate_trips(BRANDS, households=300, periods=8, sets=SETS, habit=1.5)
+    with pytest.warns(ucs.ChoiceSetWarning, match="sets may be habit.*habit=True"):
+        rows.choicesets.logit(random="price")
 
 
 def test_a_control_function_mends_an_endogenous_price():

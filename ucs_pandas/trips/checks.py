@@ -41,6 +41,26 @@ def status(market: Market) -> str:
     return "; ".join(fault for fault, there in faults.items() if there) or "ok"
 
 
+def _misses_habit(market: Market, spec: Specification) -> bool:
+    return not spec.habit and market.estimate.habit_p_value < SIGNIFICANT
+
+
+def _found_sets(market: Market) -> bool:
+    """Against tastes, that is. Without those, the summary doubts any sets."""
+    return (
+        market.model.sets.limited
+        and "sets" in market.estimate.gains
+        and (market.model.n_dimensions > 0 or "tastes" in market.estimate.gains)
+    )
+
+
+def _habit_note(market: Market) -> str:
+    return (
+        "Purchases depend on the one before more than this model allows (score test, "
+        f"p = {market.estimate.habit_p_value:.1g}). Fit again with habit=True."
+    )
+
+
 def alarms(market: Market, spec: Specification) -> Iterator[str]:
     """The doubts that get a warning."""
     estimate, trips = market.estimate, market.trips
@@ -64,6 +84,15 @@ def alarms(market: Market, spec: Specification) -> Iterator[str]:
             "The price coefficient is positive, so demand slopes upwards. Prices may be high where "
             "unobserved quality is: add controls or instruments, and check the price column."
         )
+    if "slips" in estimate.gains:
+        yield (
+            "The sets fit better if households now and then buy outside them, by "
+            f"{estimate.gains['slips']:,.1f} in log likelihood. "
+            "They may be strong tastes, or change "
+            "over time, so do not take the shares that consider each alternative as exact."
+        )
+    if _misses_habit(market, spec) and _found_sets(market):
+        yield f"The sets may be habit. {_habit_note(market)}"
     if market.first_stage_f < WEAK:
         yield (
             "The instruments are weak (first-stage F "
@@ -95,12 +124,8 @@ def cautions(market: Market, spec: Specification) -> Iterator[str]:
             + " Without tastes, habit also takes up lasting loyalty."
             * (not model.n_dimensions)
         )
-    elif estimate.habit_p_value < SIGNIFICANT:
-        yield (
-            "Purchases depend on the one before more than this model allows "
-            f"(score test, p = {estimate.habit_p_value:.1g}), which can pass for tastes or sets. "
-            "Fit again with habit=True."
-        )
+    elif _misses_habit(market, spec) and not _found_sets(market):
+        yield _habit_note(market)
     if model.random_columns[0] and not model.signs[0]:
         share = NormalDist().cdf(model.means[0] / max(np.linalg.norm(model.loadings[0]), 1e-9))
         if share > 0.05:
@@ -109,15 +134,20 @@ def cautions(market: Market, spec: Specification) -> Iterator[str]:
                 f"{share:.0%} of the households. To rule "
                 f"that out, pass distributions={{{spec.price!r}: 'lognormal'}}."
             )
+    if "dislikes" in estimate.gains:
+        yield (
+            "Tastes fall into groups, which normal coefficients only approximate. To see those "
+            "groups, pass random=False; they are then shown as sets."
+        )
     if model.signs.any():
         yield "A lognormal term's mean and sd are those of the coefficient, not of its logarithm."
-    if model.sets.limited and "sets" in estimate.gains:
+    if _found_sets(market):
         yield (
             "Sets are told from tastes by assuming that tastes are normal. A group that all but "
             "never buys an alternative looks like one that does not consider it."
-            if model.n_dimensions or "tastes" in estimate.gains
-            else "Tastes were not allowed for, so any differences in taste show up as sets."
         )
+    elif model.sets.limited and "sets" in estimate.gains:
+        yield "Tastes were not allowed for, so any differences in taste show up as sets."
     if model.sets.limited and vague_terms(market) == ["the constants"]:
         yield "Some alternatives never share a set, so their constants cannot be compared."
     if isinstance(model.sets, Independent):

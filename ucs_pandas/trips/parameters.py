@@ -163,6 +163,11 @@ def _considered(market: Market, level: float) -> FloatArray:
             estimate - margin - np.array([1 - near.extreme(1 - each, z * z / 2) for each in holds])
         )
         up = np.array([near.extreme(each, z * z / 2) for each in holds]) - estimate - margin
+        # The quadratic can stray far, but a household considers at least what it bought.
+        trips = market.trips
+        buyers = np.minimum(trips.weights @ (trips.purchases > 0) / trips.households, 1.0)
+        least = buyers - z * np.sqrt(buyers * (1 - buyers) / trips.households)
+        down = np.minimum(down, estimate - margin - least)
     return np.array([estimate, margin, np.maximum(down, 0.0), np.maximum(up, 0.0)]).T
 
 

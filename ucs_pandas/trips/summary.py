@@ -56,6 +56,12 @@ def _verdict(market: Market) -> str:
             f"Sets add to {rival}: some households do not consider every alternative, which "
             f"raises the log likelihood by {gains['sets']:,.1f}."
         )
+    elif "dislikes" in gains:
+        second = (
+            f"Sets would add {gains['sets']:,.1f}, but groups that do buy the other alternatives, "
+            f"though seldom, add {gains['dislikes']:,.1f} more. That is a matter of taste, so "
+            "everyone is taken to consider everything."
+        )
     elif gains["sets"] < 0.05:
         second = f"Sets add nothing to {rival}, so everyone is taken to consider everything."
     else:

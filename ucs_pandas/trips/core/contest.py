@@ -29,6 +29,11 @@ TASTE_LEVEL = 0.001
 HOPELESS = 15.0
 # More starts and draws cannot make up this much.
 FAR_BEHIND = 50.0
+# A set that leaks keeps this share of the odds of what it lacks: a rare slip, or a plain dislike.
+SLIP, DISLIKE = 0.01, 0.04
+# A leak counts if it gains this much, which chance does about once in a hundred. With a leak every
+# set fits every household, which is too slow for more than MOST_LEAKY sets.
+LEAK_GAIN, MOST_LEAKY = 2.5, 64
 
 
 class Tastes(NamedTuple):
@@ -145,7 +150,8 @@ class Contest:
         model, simulator = fit.model, self.simulator
         points = simulator.points(model, 4 * SEARCH_DRAWS, 2)
         likelihood = simulator.likelihood(model, points, simulator.proposal(model, SEARCH_DRAWS))
-        value = float(simulator.trips.weights @ likelihood.logs(model))
+        logs = likelihood.logs(model) - np.log(model.sets.masses.sum())
+        value = float(simulator.trips.weights @ logs)
         return fit._replace(point=fit.point._replace(value=value))
 
     def _with_sets(self, start: Model, tastes: bool) -> Fit:
@@ -170,12 +176,40 @@ class Contest:
     def evidence(self, kind: Kind) -> float:
         return self.search.evidence(self.fit(kind))
 
+    def _leaks(self, kind: Kind) -> dict[str, float]:
+        """What the sets gain as groups that do buy the other alternatives, but seldom: under
+        "slips" or "dislikes", whichever fits better, or under neither."""
+        contest = self._pilot or self
+        fit, gains = contest.fit(kind), {}
+        model = fit.model
+        if not model.sets.limited or len(model.sets.masks) > MOST_LEAKY:
+            return {}
+        self.announce("groups of taste")
+        for name, leak in (("slips", SLIP), ("dislikes", DISLIKE)):
+            start = model.with_sets(replace(model.sets, leak=leak))
+            leaky = contest._fresh(settle(contest.simulator, start, SEARCH_DRAWS, 2)[0])
+            model, gains[name] = leaky.model, leaky.loglik - fit.loglik
+            if gains[name] < -LEAK_GAIN:
+                break
+        best = max(gains, key=lambda name: gains[name])
+        return {best: gains[best]} if gains[best] > LEAK_GAIN else {}
+
     def choose(self, sets: bool | None, tastes: bool | None) -> tuple[Kind, dict[str, float]]:
         """None leaves it to the evidence; what each such part gained is returned too.
 
-        Sets must beat tastes even when those are too weak to be kept themselves, so against sets
-        tastes pay only what they would gain by chance.
+        Where tastes are allowed, sets must also beat groups of taste, which are not normal.
         """
+        kind, gains = self._weigh(sets, tastes)
+        if sets is None and kind[0] and tastes is not False:
+            gains |= self._leaks(kind)
+            if "dislikes" in gains:
+                kind, others = self._weigh(False, tastes)
+                gains |= others
+        return kind, gains
+
+    def _weigh(self, sets: bool | None, tastes: bool | None) -> tuple[Kind, dict[str, float]]:
+        """Sets must beat tastes even when those are too weak to be kept themselves, so against sets
+        tastes pay only what they would gain by chance."""
         n, gains = int(self.tastes.pattern.sum()), {}
         options = [False, True] if tastes is None else [tastes]
         if sets is None:

@@ -29,7 +29,8 @@ NOISY = 0.03
 class Estimate:
     """One market's model. The covariance is of ``model.vector`` and then any first stage.
 
-    ``gains`` has what "sets" and "tastes" added to the log likelihood, if they were weighed.
+    ``gains`` has what "sets" and "tastes" added to the log likelihood, if they were weighed, and
+    what "slips" or "dislikes" added to the sets, if anything.
     ``near`` and ``inclusion`` describe the doubt about sets that were not known.
     """
 
@@ -134,7 +135,8 @@ def conclude(
         and not isinstance(model.sets, Independent)
     ):
         near = contest.search.neighbourhood(likelihood, model).nearest(MOST_NEIGHBOURS)
-        inclusion = near.inclusion(contest.rules, contest.search.covers)
+        gain = gains.get("sets", 0.0) * model.sets.limited
+        inclusion = near.inclusion(contest.rules, contest.search.covers, gain)
     return Estimate(
         model,
         spread.covariance,

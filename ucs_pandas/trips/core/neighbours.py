@@ -108,9 +108,14 @@ class Neighbourhood:
                         sets,
                     )
 
-    def inclusion(self, rules: Restrictions, covers: Callable[[Sets], bool]) -> FloatArray:
-        """The posterior probability of each of the fit's sets, among the lists one move away."""
-        values, lists = zip(*(pair for pair in self.moves(rules) if covers(pair[1])), strict=True)
+    def inclusion(
+        self, rules: Restrictions, covers: Callable[[Sets], bool], gain: float
+    ) -> FloatArray:
+        """The posterior probability of each of the fit's sets, among the lists one move away.
+        ``gain`` is what limited sets add to the full set alone, which the quadratic understates."""
+        moves = [pair for pair in self.moves(rules) if covers(pair[1])]
+        lists = [sets for _, sets in moves]
+        values = [value if sets.limited else min(value, -gain) for value, sets in moves]
         holds = [[self.sets.masks[row] in each.masks for row in self.own] for each in lists]
         return np.asarray(np.minimum(softmax(values) @ np.array(holds), 1.0))
 
