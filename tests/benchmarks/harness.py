@@ -1,6 +1,7 @@
 """What the Monte Carlo scripts share: options, seeded parallel draws and Markdown tables."""
 
 import argparse
+import time
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -19,6 +20,16 @@ def repeat(experiment, run, *arguments, draws=None):
     generators = (np.random.default_rng([run.seed, draw]) for draw in range(draws or run.draws))
     calls = (delayed(experiment)(rng, *arguments) for rng in generators)
     return np.array(Parallel(n_jobs=run.jobs)(calls), dtype=float)
+
+
+def timed(function):
+    start = time.perf_counter()
+    result = function()
+    return time.perf_counter() - start, result
+
+
+def fastest(function, times=3):
+    return min(timed(function)[0] for _ in range(times))
 
 
 def percent(values):

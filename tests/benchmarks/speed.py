@@ -7,7 +7,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 import tracemalloc
 from functools import partial
 from itertools import product
@@ -31,17 +30,7 @@ from ..designs import (
     stacked,
 )
 from ..worlds import CEREAL
-from .harness import header, options, row
-
-
-def timed(function):
-    start = time.perf_counter()
-    result = function()
-    return time.perf_counter() - start, result
-
-
-def fastest(function, times=3):
-    return min(timed(function)[0] for _ in range(times))
+from .harness import fastest, header, options, row, timed
 
 
 def peak_memory(function):

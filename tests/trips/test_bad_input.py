@@ -124,3 +124,12 @@ def test_labels_stay_text_in_the_summary(rows):
 def test_a_progress_bar_names_the_steps(rows, capsys):
     rows.choicesets.logit(progress=True, **PLAIN)
     assert "passes" in capsys.readouterr().err
+
+
+def test_habit_in_trips_that_are_sorted_by_brand():
+    rows = ucs.datasets.ketchup(prices=True)
+    with pytest.warns(ucs.ChoiceSetWarning, match="sorted by choice"):
+        rows.choicesets.logit(habit=True, **PLAIN)
+    summary = str(rows.choicesets.logit(**PLAIN).summary())
+    assert "sorted by choice" in summary
+    assert "habit=True" not in summary

@@ -105,8 +105,9 @@ def test_habit_is_estimated_and_missed_habit_is_pointed_out():
 
 def test_sets_beside_missed_habit_get_a_warning():
     rows = ucs.simulate_trips(BRANDS, households=300, periods=8, sets=SETS, habit=1.5)
-    with pytest.warns(ucs.ChoiceSetWarning, match="sets may be habit.*habit=True"):
+    with pytest.warns(ucs.ChoiceSetWarning) as caught:
         rows.choicesets.logit(random="price")
+    assert any("sets may be habit" in str(each.message) for each in caught)
 
 
 def test_a_control_function_mends_an_endogenous_price():

@@ -12,6 +12,8 @@ from ..errors import DataError, warn
 
 # pandas compares attrs when it joins frames and writes them to Parquet, so they hold plain values.
 _KEY = "ucs_pandas_report"
+LEFT_OUT = "Some rows were left out: "
+SEE_REPORT = " ucs.scanner.report() of the result lists every rule."
 
 
 class Ledger:
@@ -56,10 +58,7 @@ class Ledger:
 
     def attach(self, frame: pd.DataFrame) -> pd.DataFrame:
         if self._surprises:
-            warn(
-                f"Some rows were left out: {'; '.join(self._surprises)}. "
-                "ucs.scanner.report() of the result lists every rule."
-            )
+            warn(f"{LEFT_OUT}{'; '.join(self._surprises)}.{SEE_REPORT}")
         frame.attrs = {_KEY: [*self._steps, {"step": "used", **self._left}]}
         return frame
 

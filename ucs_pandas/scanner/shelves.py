@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Hashable, Iterable
 from typing import Any, Literal
 
@@ -12,7 +13,7 @@ from ..arrays import IntArray
 from ..errors import OptionError, warn
 from .brands import Brands
 from .columns import Columns, joint, refuse_clashes
-from .ledger import Ledger
+from .ledger import LEFT_OUT, SEE_REPORT, Ledger
 from .purchases import Several, trips
 from .unit_prices import prices
 
@@ -43,8 +44,9 @@ def shelf(
     """Turn purchases into a row for each trip and brand, with its price, for ``logit``.
 
     A brand's price is the mean that all households paid for it in the trip's store and week,
-    whether or not this one bought it. Coupons are not taken off, since they are seen only for the
-    brand that was bought. A brand that nobody bought there has no price, and by default no row.
+    whether or not this one bought it. Free packages do not count. Coupons are not taken off, since
+    they are seen only for the brand that was bought. A brand that nobody bought there has no price,
+    and by default no row.
 
     That suits a store's full records. In a thin panel a brand then seems to be on sale only when
     it is bought, which biases every estimate: you get a warning, and should pass ``fill``.
@@ -85,13 +87,8 @@ def shelf(
     2          2     GM       1    4.0
     3          2      K       0    3.0
     """
-    fills = (
-        []
-        if fill is None
-        else [fill]
-        if isinstance(fill, str) or not isinstance(fill, Iterable)
-        else list(fill)
-    )
+    listed = isinstance(fill, Iterable) and not isinstance(fill, str)
+    fills: list[Any] = list(fill or ()) if listed else [fill] * (fill is not None)
     if not all(isinstance(each, str) and each in ("week", "store") for each in fills):
         raise OptionError(f"fill must be 'week', 'store' or a list of them, not {fill!r}.")
     table = Columns(purchases, "purchases")
@@ -100,7 +97,7 @@ def shelf(
     refuse_clashes(["store", "week", "chosen", "price", "source", "purchases", *kept])
     if week is None:
         days = table.dates(date).dt.normalize()
-        weeks = days - pd.to_timedelta(days.dt.weekday, unit="D")
+        weeks = days - pd.to_timedelta(days.dt.day_of_week, unit="D")
     else:
         weeks = table[table.required("week", week)]
 
@@ -126,7 +123,17 @@ def shelf(
         "size": table.optional("size", size) or False,
         "unit": unit,
     }
-    paid = prices(lines, place=list(place.values()), **naming, **paying)
+    # The warning of ``prices`` would point to a report that the result does not have.
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        paid = prices(lines, place=list(place.values()), **naming, **paying)
+    for message in (str(each.message) for each in caught):
+        if message.startswith(LEFT_OUT):
+            message = message.removeprefix(LEFT_OUT).removesuffix(SEE_REPORT)
+            for name, column in place.items():
+                message = message.replace(str(column), name)
+            message = f"Some purchases give no price: {message}"
+        warn(message)
     names = {column: name for name, column in place.items()}
     return _shelves(
         panel.rename(columns=names), paid.rename(columns=names), ["store and week", *fills], kept

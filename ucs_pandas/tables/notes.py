@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..arrays import FloatArray
 from ..errors import listing
 from ..estimation.markets import estimate_markets
 from ..estimation.model.problem import Failure
@@ -27,14 +28,19 @@ BORROWED = 0.4
 CHECKED, CHECKED_ALTERNATIVES = 5, 10
 
 
+def switch_one_way(switches: FloatArray) -> bool:
+    """Whether many purchases switch, and no switch is ever made in the other direction.
+    The table counts the purchases by the one before and their own alternative."""
+    switches = switches - np.diag(np.diag(switches))
+    return bool(switches.sum() >= 30 and not np.any(switches * switches.T))
+
+
 def _looks_sorted(patterns: Patterns) -> bool:
-    """Whether many households switch, and no switch is ever made in the other direction."""
     switches = np.zeros((patterns.n_alternatives + 1, patterns.n_alternatives + 1))
     pairs = patterns.sequences[:, :-1], patterns.sequences[:, 1:]
     np.add.at(switches, pairs, patterns.counts[:, None])
-    np.fill_diagonal(switches, 0)
     switches[:, ENDED] = 0
-    return bool(switches.sum() >= 30 and not np.any(switches * switches.T))
+    return switch_one_way(switches)
 
 
 def poorly_fitted(fitted: Fitted) -> list[int]:

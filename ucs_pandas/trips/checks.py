@@ -9,6 +9,8 @@ import numpy as np
 
 from ..errors import listing
 from ..panel.problems import FEWEST_HOUSEHOLDS
+from ..tables.notes import switch_one_way
+from .core.data import Trips
 from .core.model import Independent
 from .core.search import MOST_SUMMED
 from .estimating import named
@@ -19,6 +21,7 @@ from .specification import Specification
 VAGUE = 10.0
 # The usual rule of thumb for a first stage; and a level that many markets seldom reach by chance.
 WEAK, SIGNIFICANT = 10.0, 0.001
+SORTED = "The trips look sorted by choice, not by time: households switch in one direction only."
 
 
 def _terms(market: Market, marked: np.ndarray) -> list[str]:
@@ -41,8 +44,17 @@ def status(market: Market) -> str:
     return "; ".join(fault for fault, there in faults.items() if there) or "ok"
 
 
+def _looks_sorted(trips: Trips) -> bool:
+    later = np.setdiff1d(np.arange(len(trips.choices)), trips.starts)
+    switches = np.zeros((trips.n_alternatives,) * 2)
+    pairs = trips.choices[later - 1], trips.choices[later]
+    np.add.at(switches, pairs, trips.counts[trips.household[later]])
+    return switch_one_way(switches)
+
+
 def _misses_habit(market: Market, spec: Specification) -> bool:
-    return not spec.habit and market.estimate.habit_p_value < SIGNIFICANT
+    rejected = market.estimate.habit_p_value < SIGNIFICANT
+    return rejected and not spec.habit and not _looks_sorted(market.trips)
 
 
 def _found_sets(market: Market) -> bool:
@@ -93,6 +105,8 @@ def alarms(market: Market, spec: Specification) -> Iterator[str]:
         )
     if _misses_habit(market, spec) and _found_sets(market):
         yield f"The sets may be habit. {_habit_note(market)}"
+    if spec.habit and _looks_sorted(trips):
+        yield f"{SORTED} Habit, and all that is estimated with it, is then wrong."
     if market.first_stage_f < WEAK:
         yield (
             "The instruments are weak (first-stage F "
@@ -126,6 +140,8 @@ def cautions(market: Market, spec: Specification) -> Iterator[str]:
         )
     elif _misses_habit(market, spec) and not _found_sets(market):
         yield _habit_note(market)
+    elif _looks_sorted(market.trips):
+        yield f"{SORTED} That does no harm if all trips are used, but habit cannot be checked."
     if model.random_columns[0] and not model.signs[0]:
         share = NormalDist().cdf(model.means[0] / max(np.linalg.norm(model.loadings[0]), 1e-9))
         if share > 0.05:

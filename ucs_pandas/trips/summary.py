@@ -22,7 +22,7 @@ def notes_of(fitted: Fitted, check: Callable[[Market, Specification], Iterable[s
     for j, market in fitted.markets.items():
         for note in check(market, fitted.spec):
             found[note].append(fitted.keys.describe(j))
-    everywhere = len(fitted.outcomes)
+    everywhere = len(fitted.markets)
     return [
         note if len(where) == everywhere else f"In {listing(where, 5, '; ')}: {note}"
         for note, where in found.items()
@@ -196,7 +196,7 @@ def summarise(fitted: Fitted, elasticities: Callable[[], pd.DataFrame]) -> Summa
     if spec.instruments:
         lines.append(f"Control function with the instruments {listing(map(str, spec.instruments))}")
     failures = Counter(each.status for each in fitted.outcomes if not isinstance(each, Market))
-    notes = [f"No estimate in {n:,} markets: {why}." for why, n in failures.items()]
+    notes = [f"No estimate in {n:,} of the markets: {why}." for why, n in failures.items()]
     notes += [*notes_of(fitted, checks.alarms), *fitted.notes, *notes_of(fitted, checks.cautions)]
     if not spec.instruments:
         notes.append(
