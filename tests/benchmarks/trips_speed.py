@@ -70,12 +70,13 @@ def large(n_trips, seed):
 
 if __name__ == "__main__":
     run = options(__doc__, draws=1)
-    warnings.filterwarnings("ignore", "The price is zero")
-    with threadpool_limits(1):
-        cracker(run.seed)
+    # These come first, since a process inherits the peak memory of its parent.
     header("trips", "fit, s", "for each trip, ms", "elasticities, s", "peak, GB", "sets right")
     for n_trips in (10_000, 100_000, 1_000_000):
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
             seconds, more, peak, right = pool.submit(large, n_trips, run.seed).result()
         each = 1000 * seconds / n_trips
         row(f"{n_trips:,}", f"{seconds:.0f}", f"{each:.2f}", f"{more:.1f}", f"{peak:.2f}", right)
+    warnings.filterwarnings("ignore", "The price is zero")
+    with threadpool_limits(1):
+        cracker(run.seed)
