@@ -12,6 +12,7 @@ parts:
       - file: uncertainty
       - file: real
       - file: panels
+      - file: trips
   - caption: How to
     chapters:
       - file: data
@@ -30,6 +31,7 @@ parts:
       - file: api
       - file: methods
       - file: demand_methods
+      - file: trip_methods
       - file: accuracy
       - file: limits
       - file: citing
