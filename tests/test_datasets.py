@@ -17,8 +17,9 @@ FOLDER = Path(__file__).parents[1] / "datasets"
 FULL, NO_QUAKER = "{CTL, GM, K, O, Q}", "{CTL, GM, K, O}"
 
 
-def test_the_script_rebuilds_every_file_byte_for_byte(tmp_path):
-    subprocess.run([sys.executable, FOLDER / "build_cereal.py", tmp_path], check=True)
+def test_the_scripts_rebuild_every_file_byte_for_byte(tmp_path):
+    for script in FOLDER.glob("build_*.py"):
+        subprocess.run([sys.executable, script, tmp_path], check=True)
     files = sorted(FOLDER.glob("*.csv"))
     assert [file.name for file in files] == sorted(file.name for file in tmp_path.iterdir())
     assert sum(file.stat().st_size for file in files) < 2_000_000

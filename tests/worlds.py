@@ -1,6 +1,7 @@
 """Many simulated markets with prices, and the demand that they were drawn from."""
 
 import importlib.util
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -66,13 +67,18 @@ def logit_world(rng, vary, markets=34, households=1400):
     return World(trips, stacked(d.products for d in designs), truth, {"instruments": "cost"})
 
 
+def script(name):
+    """One of those that build the embedded data, as a module."""
+    path = Path(__file__).parents[1] / "datasets" / f"{name}.py"
+    spec = importlib.util.spec_from_file_location(name, path)
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
 def cereal_world(rng):
     """A new draw from the model behind the embedded cereal data."""
-    script = Path(__file__).parents[1] / "datasets" / "build_cereal.py"
-    spec = importlib.util.spec_from_file_location("build_cereal", script)
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    wide, products, truth = module.simulate_world(int(rng.integers(2**31))).values()
+    wide, products, truth = script("build_cereal").simulate_world(int(rng.integers(2**31))).values()
     wide = wide.value_counts().reset_index().rename_axis("household").reset_index()
     trips = pd.wide_to_long(wide, "choice", "household", "period", sep="_").reset_index()
     truth["members"] = [tuple(text.split()) for text in truth["members"]]

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from .demand.table import elasticities
     from .files.reading import read_panel
     from .results.choice_sets import ChoiceSetResults
+    from .results.comparing import compare
     from .results.demand import DemandResults
     from .results.loading import load
     from .results.trips import TripResults
@@ -47,6 +48,7 @@ __all__ = [
     "by_alternative",
     "check_identification",
     "classroom",
+    "compare",
     "datasets",
     "elasticities",
     "from_wide",
@@ -62,6 +64,7 @@ _LAZY = {
     "ChoiceSetResults": ".results.choice_sets",
     "DemandResults": ".results.demand",
     "TripResults": ".results.trips",
+    "compare": ".results.comparing",
     "elasticities": ".demand.table",
     "load": ".results.loading",
     "read_panel": ".files.reading",

@@ -1,4 +1,4 @@
-"""Data to learn with: a simulated cereal panel, the paper's designs, and three public panels."""
+"""Data to learn with: simulated cereal and coffee, the paper's designs, and public panels."""
 
 from __future__ import annotations
 
@@ -21,6 +21,9 @@ __all__ = [
     "cereal_products",
     "cereal_purchases",
     "cereal_truth",
+    "coffee",
+    "coffee_products",
+    "coffee_truth",
     "complete_journey",
     "cracker",
     "ketchup",
@@ -67,6 +70,17 @@ def _read(name: str) -> pd.DataFrame:
     return pd.read_csv(folder / name)
 
 
+def _by_trip(wide: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "household": np.repeat(np.arange(1, len(wide) + 1), 3),
+            "market": np.repeat(wide["market"].to_numpy(), 3),
+            "period": np.tile([1, 2, 3], len(wide)),
+            "choice": wide[["choice_1", "choice_2", "choice_3"]].to_numpy().ravel(),
+        }
+    )
+
+
 def cereal() -> pd.DataFrame:
     """Simulated cereal purchases: three trips by each of 47,500 households in 34 markets.
 
@@ -83,15 +97,7 @@ def cereal() -> pd.DataFrame:
     >>> ucs.datasets.cereal().shape
     (142500, 4)
     """
-    wide = _read("cereal.csv")
-    return pd.DataFrame(
-        {
-            "household": np.repeat(np.arange(1, len(wide) + 1), 3),
-            "market": np.repeat(wide["market"].to_numpy(), 3),
-            "period": np.tile([1, 2, 3], len(wide)),
-            "choice": wide[["choice_1", "choice_2", "choice_3"]].to_numpy().ravel(),
-        }
-    )
+    return _by_trip(_read("cereal.csv"))
 
 
 def cereal_products() -> pd.DataFrame:
@@ -154,6 +160,66 @@ def cereal_truth() -> pd.DataFrame:
     truth.insert(1, "choice_set", [set_name(each) for each in members])
     truth.insert(2, "members", pd.Series(members))
     return truth
+
+
+def coffee() -> pd.DataFrame:
+    """Simulated shopping trips: three by each of 2,000 households in each of 40 markets.
+
+    A trip ends with one of the brands A to D, or with "none", the outside good. Households differ
+    in their sets and their tastes, and four firms set Bertrand prices. No real purchases are in
+    these data.
+
+    Returns
+    -------
+    DataFrame
+        ``household``, ``market``, ``period`` and ``choice``.
+
+    Examples
+    --------
+    >>> ucs.datasets.coffee().shape
+    (240000, 4)
+    """
+    counted = _read("coffee.csv")
+    wide = counted.loc[counted.index.repeat(counted["households"])]
+    # The file is sorted by what was bought, and a household's number should not tell that.
+    return _by_trip(wide.sample(frac=1, random_state=0).sort_values("market", kind="stable"))
+
+
+def coffee_products() -> pd.DataFrame:
+    """Simulated products for the markets of ``coffee``.
+
+    Returns
+    -------
+    DataFrame
+        A row for each ``market`` and brand: its ``firm``, ``price`` (dollars a bag, endogenous),
+        the instrument ``beans`` (what a bag's beans cost), the characteristic ``display`` (the
+        share of the stores that display it), and the market's ``income`` (thousands of dollars).
+
+    Examples
+    --------
+    >>> ucs.datasets.coffee_products().shape
+    (160, 7)
+    """
+    return _read("coffee_products.csv")
+
+
+def coffee_truth() -> pd.DataFrame:
+    """What an estimate from ``coffee`` should find, as means over the periods.
+
+    Returns
+    -------
+    DataFrame
+        A row for each ``market`` and brand: ``firm``, ``price``, marginal ``cost``, ``markup``,
+        ``consideration``, ``share``, own-price ``elasticity``, ``diversion_to_none``, its ``worth``
+        (the surplus that its removal would cost a household on a trip), and the ``new_price`` and
+        ``new_share`` if the firm of A buys that of B.
+
+    Examples
+    --------
+    >>> bool(ucs.datasets.coffee_truth()["cost"].gt(0).all())
+    True
+    """
+    return _read("coffee_truth.csv")
 
 
 def paper_design(design: int) -> tuple[pd.DataFrame, pd.Series[float]]:

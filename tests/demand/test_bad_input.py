@@ -91,14 +91,20 @@ def test_more_moments_than_clusters_cost_only_the_regressions_that_have_them(fit
     names = [f"x{n}" for n in range(10)]
     products[names] = rng.normal(size=(16, 10)).repeat(5, axis=0)
     with pytest.warns(ucs.ChoiceSetWarning, match="48 moments are more than the 48 clusters"):
-        demand = fit.logit(products, instruments="cost", controls=names, correction=None)
+        demand = fit.logit(products, instruments="cost", controls=names, estimator="paper")
     assert list(demand.models) == [NO_FIFTH, "pooled"]
     assert "No β was estimated for naive" in str(demand.summary())
     with pytest.raises(ucs.DataError, match="naive logit could not be estimated"):
         demand.elasticities("naive")
     with pytest.raises(ucs.DataError, match="48 moments.*estimator='2sls'"):
-        fit.logit(products, instruments="cost", controls=names, choice_sets=[FULL])
-    assert FULL in fit.logit(products, instruments="cost", controls=names, estimator="2sls").models
+        fit.logit(
+            products, instruments="cost", controls=names, choice_sets=[FULL], estimator="paper"
+        )
+    products["other"] = rng.normal(size=len(products))
+    options = {"instruments": ["cost", "other"], "controls": names, "choice_sets": [FULL]}
+    with pytest.warns(ucs.ChoiceSetWarning, match="by 2SLS and not GMM"):
+        fallen = fit.logit(products, **options)
+    assert betas(fallen)[FULL] == betas(fit.logit(products, **options, estimator="2sls"))[FULL]
 
 
 def test_a_set_in_too_few_markets_is_reported_and_filled():

@@ -8,6 +8,7 @@ import ucs_pandas as ucs
 from .helpers import FULL, NO_FIFTH, exact_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore:Of .* rows, some have a status")
+OWNERS = {1: "a", 4: "a"}
 MIXED = {(1, 2, 3, 4): (0.6, -2.0), (1, 2, 3): (0.35, -3.0), (2,): (0.05, 0.0)}
 
 
@@ -151,7 +152,7 @@ def profits(demand, products, prices, costs, firm):
 
 def test_no_firm_gains_from_a_small_change_before_or_after_a_merger(mixed):
     demand, products = mixed
-    markups, merged = demand.markups({1: "a", 4: "a"}), demand.merger({1: 4}, {1: 4, 3: 4})
+    markups, merged = demand.markups(OWNERS), demand.merger(OWNERS, OWNERS | {3: "a"})
     assert set(merged["status"]) <= {"ok", "negative cost"}
     costs = wide(markups, "cost")
     for prices, firms in (
@@ -168,7 +169,8 @@ def test_no_firm_gains_from_a_small_change_before_or_after_a_merger(mixed):
 
 
 def test_no_change_of_owners_changes_no_price(mixed):
-    same = mixed[0].merger({1: "a", 2: "a"}, {1: "b", 2: "b"})
+    with pytest.warns(ucs.ChoiceSetWarning, match="changes no owner"):
+        same = mixed[0].merger({1: "a", 2: "a"}, {1: "b", 2: "b"})
     assert np.allclose(same["new_price"], same["price"], atol=1e-9)
 
 
@@ -205,7 +207,7 @@ def test_a_monopoly_with_no_outside_good_has_no_solution(logit):
 def test_a_brand_with_captive_buyers_only_does_not_cost_the_others_their_prices():
     demand, _ = exact_demand({(1, 2, 3): (0.8, -2.0), (4,): (0.2, 0.0)})
     for frame, column in (
-        (demand.markups({4: 1}), "cost"),
+        (demand.markups(OWNERS), "cost"),
         (demand.merger(None, {1: 2}), "new_price"),
     ):
         assert ((frame["status"] == "no solution") == (frame["choice"] == 4)).all()
@@ -227,9 +229,27 @@ def test_surplus_is_the_area_under_demand(fit, products, fill):
     assert np.allclose(demand.surplus(products.eval("price = price + 0.01"))["change"], -0.01)
 
 
-def test_a_change_in_a_control_is_not_silently_ignored(cereal_demand):
+def test_surplus_says_that_it_ignores_a_change_in_the_households(cereal_demand):
     with pytest.warns(ucs.ChoiceSetWarning, match="the change in 'income' has no effect"):
-        cereal_demand.predict(ucs.datasets.cereal_products().eval("income = 2 * income"))
+        found = cereal_demand.surplus(ucs.datasets.cereal_products().eval("income = 2 * income"))
+    assert np.allclose(found["change"], 0)
+
+
+def test_surplus_leaves_out_those_who_lose_their_only_brand_and_says_so():
+    demand, _ = exact_demand({(1, 2, 3): (0.8, -2.0), (3,): (0.2, 0.0)})
+    with pytest.warns(ucs.ChoiceSetWarning, match="left with no alternative"):
+        found = demand.surplus(remove=3)
+    within = (shares_of(demand)[:, 2] - 0.2) / 0.8
+    assert np.allclose(found["change"], np.log(1 - within) / 2, atol=1e-4)
+    assert np.allclose(found["lost"], 0.2, atol=1e-5)
+
+
+def test_a_fault_in_a_merging_firm_is_that_of_the_whole_market(cereal_demand):
+    costs = cereal_demand.markups().query("choice in ['CTL', 'K']").groupby("market")["cost"].min()
+    sound = cereal_demand.merger(None, {"CTL": "K"}).eval("status == 'ok'")
+    assert 0 < (costs < 0).sum() < 34
+    assert not sound.to_numpy().reshape(34, 5)[costs < 0].any()
+    assert sound.any()
 
 
 @pytest.mark.parametrize(

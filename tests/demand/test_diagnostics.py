@@ -5,8 +5,9 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 import ucs_pandas as ucs
-from ucs_pandas.demand.design import Design, Term
+from ucs_pandas.demand.design import Design
 from ucs_pandas.demand.diagnostics import diagnose
+from ucs_pandas.demand.terms import Term
 
 from ..worlds import with_weak_instruments
 from .helpers import FULL, NO_FIFTH, betas, exact_fit
@@ -25,9 +26,11 @@ def simulated(rng, markets, strength, controls=0, flaw=0.0):
     brands, market = np.tile(np.eye(4), (3 * markets, 1)), np.arange(markets).repeat(12)
     traits = np.column_stack([np.ones(markets), rng.normal(size=(markets, controls))])[market]
     exogenous, instruments = (np.hstack([brands * c[:, None] for c in m.T]) for m in (traits, z))
-    terms = [Term("x")] * exogenous.shape[1], [Term("z")] * 8
+    terms = [Term("x")] * exogenous.shape[1] + [Term("price")], [Term("z")] * 8
     cell = np.arange(3 * markets).repeat(4)
-    return Design(outcome, price, exogenous, instruments, z, market, cell, *terms, [])
+    return Design(
+        outcome, exogenous, price[:, None], instruments, z, market, cell, market, *terms, []
+    )
 
 
 @pytest.mark.parametrize(("markets", "strength", "controls"), [(12, 1, 0), (34, 1, 3), (34, 0, 3)])

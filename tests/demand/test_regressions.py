@@ -1,7 +1,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.formula.api as smf
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from linearmodels import IV2SLS, IVGMM, IVSystemGMM
@@ -17,33 +16,71 @@ COLUMNS = CEREAL | {"controls": ["age", "income"]}
 TWO_SETS = {(1, 2, 3): (0.6, -1.0), (1, 2): (0.4, -3.0)}
 
 
-def by_hand(rows, estimator):
+def swept(fit, products, name):
+    """A set's log shares and columns, less their means in each market and period."""
+    rows = fit.shares.query("choice_set == @name").merge(products)
+    rows = rows.assign(log_share=np.log(rows["share"]))
+    rows["cell"] = rows.groupby(["market", "period"]).ngroup()
+    brands = pd.get_dummies(rows["choice"], dtype=float).iloc[:, 1:].add_prefix("is_")
+    traits = [brands.mul(rows[n], axis=0).add_prefix(n) for n in ("age", "income") if n in rows]
+    exogenous = pd.concat([brands, *traits], axis=1)
+    table = rows.select_dtypes(float).join(exogenous)
+    table -= table.groupby(rows["cell"]).transform("mean")
+    return table.join(rows[["market", "cell"]]), list(exogenous)
+
+
+def by_hand(rows, exogenous, instruments, estimator):
+    """β and its error."""
+    data = rows["log_share"], rows[exogenous], rows["price"], rows[instruments]
     if estimator == "ols":
-        model = smf.ols(EXOGENOUS + " + price_diff", rows.astype({"choice": object}))
-        result = model.fit(cov_type="cluster", cov_kwds={"groups": rows["market_id"]})
-        return result.params, result.bse
-    model = IVGMM.from_formula(FORMULA, rows, weight_type="clustered", clusters=rows["cell_id"])
-    model = IV2SLS.from_formula(FORMULA, rows) if estimator == "2sls" else model
-    clusters = rows["cell_id" if estimator == "paper" else "market_id"]
-    result = model.fit(cov_type="clustered", clusters=clusters)
-    return result.params, result.std_errors
+        data = data[0], rows[[*exogenous, "price"]], None, None
+    gmm = {"weight_type": "clustered", "clusters": rows["cell"]}
+    model = IVGMM(*data, **gmm) if estimator == "gmm" else IV2SLS(*data)
+    result = model.fit(cov_type="clustered", clusters=rows["market"])
+    return result.params["price"], result.std_errors["price"]
 
 
-@pytest.mark.parametrize("estimator", ["gmm", "paper", "2sls", "ols"])
-def test_uncorrected_logit_is_the_formula_on_the_demand_frame(cereal_fit, estimator):
+def test_the_papers_estimator_is_the_formula_on_the_demand_frame(cereal_fit):
     products = ucs.datasets.cereal_products()
     frame = cereal_fit.demand_frame(products, **COLUMNS)
-    demand = cereal_fit.logit(products, **COLUMNS, estimator=estimator, correction=None)
+    demand = cereal_fit.logit(products, **COLUMNS, estimator="paper")
     for name in ("{CTL, GM, K, O, Q}", "{CTL, GM, K, O}", "{CTL, GM, K}"):
-        estimates, errors = by_hand(frame[frame["choice_set"] == name], estimator)
+        rows = frame[frame["choice_set"] == name]
+        model = IVGMM.from_formula(FORMULA, rows, weight_type="clustered", clusters=rows["cell_id"])
+        result = model.fit(cov_type="clustered", clusters=rows["cell_id"])
         ours = demand.coefficients[demand.coefficients["choice_set"] == name]
-        assert len(ours) == len(estimates)
+        assert len(ours) == len(result.params)
         for row in ours.itertuples():
             key = f"C(choice)[{row.choice}]" + f":{row.term}" * (row.term != "constant")
             key = "price_diff" if row.term == "price" else key
-            assert row.estimate == pytest.approx(estimates[key], abs=1e-8)
-            assert row.std_error == pytest.approx(errors[key], abs=1e-8)
+            assert row.estimate == pytest.approx(result.params[key], abs=1e-8)
+            assert row.std_error == pytest.approx(result.std_errors[key], abs=1e-8)
         assert demand.models[name].params["price_diff"] == ours["estimate"].iloc[0]
+
+
+@pytest.mark.parametrize("estimator", ["gmm", "2sls", "ols"])
+def test_the_others_have_an_effect_for_each_market_and_period(cereal_fit, estimator):
+    products, name = ucs.datasets.cereal_products(), "{CTL, GM, K, O, Q}"
+    demand = cereal_fit.logit(products, **COLUMNS, estimator=estimator, correction=None)
+    beta, error = by_hand(*swept(cereal_fit, products, name), CEREAL["instruments"], estimator)
+    assert betas(demand)[name] == pytest.approx(beta, abs=1e-8)
+    # statsmodels corrects for the number of clusters and columns.
+    assert betas(demand, "std_error")[name] == pytest.approx(
+        error, 0.04 * (estimator == "ols"), 1e-8
+    )
+
+
+@pytest.mark.parametrize("options", [{}, {"correction": None}, {"estimator": "2sls"}])
+def test_the_base_moves_nothing(cereal_fit, options):
+    products = ucs.datasets.cereal_products()
+    first, other = (
+        cereal_fit.logit(products, **CEREAL | {"base": base}, **options) for base in ("O", "Q")
+    )
+    for column in ("estimate", "std_error"):
+        assert np.allclose(betas(other, column), betas(first, column), rtol=1e-4)
+    pd.testing.assert_frame_equal(other.diagnostics, first.diagnostics, rtol=1e-3)
+    for kind in ("mixed", "naive"):
+        pd.testing.assert_frame_equal(other.elasticities(kind), first.elasticities(kind), rtol=1e-4)
 
 
 def test_the_papers_estimator_is_gmm_on_a_system_of_equations(fit, products):
@@ -74,16 +111,8 @@ def test_the_naive_logit_is_that_of_a_single_full_set(world, demand):
 
 @pytest.mark.parametrize("estimator", ["gmm", "2sls", "ols"])
 def test_jackknife_errors_are_those_of_refitting_without_each_market(world, fit, estimator):
-    rows = world.fit(max_sets=1).demand_frame(world.products, instruments="cost", base=2)
-
-    def beta(rows):
-        if estimator == "ols":
-            return smf.ols("log_share_ratio ~ C(choice) + price_diff", rows).fit().params.iloc[-1]
-        formula = "log_share_ratio ~ 0 + C(choice) + [price_diff ~ C(choice):cost]"
-        model = IVGMM.from_formula(formula, rows, weight_type="clustered", clusters=rows["cell_id"])
-        return model.fit(iter_limit=2 if estimator == "gmm" else 1).params["price_diff"]
-
-    without = [beta(rows[rows["market"] != j]) for j in range(16)]
+    rows, brands = swept(world.fit(max_sets=1), world.products, FULL)
+    without = [by_hand(rows[rows["market"] != j], brands, "cost", estimator)[0] for j in range(16)]
     demand = fit.logit(world.products, instruments="cost", estimator=estimator)
     assert betas(demand, "std_error")["naive"] == pytest.approx(np.sqrt(15 * np.var(without)))
 
@@ -115,10 +144,14 @@ def test_markets_may_sell_different_alternatives_and_lack_the_base():
 def test_the_pooled_beta_has_constants_by_set_and_one_slope(cereal_fit):
     products = ucs.datasets.cereal_products()
     options = {"instruments": CEREAL["instruments"]}
-    rows = cereal_fit.demand_frame(products, **options)
-    rows["pair"] = rows["choice_set"] + rows["choice"]
-    formula = "log_share_ratio ~ 0 + C(pair) + [price_diff ~ rival_ounces + neighbour_price]"
-    expected = IV2SLS.from_formula(formula, rows).fit().params["price_diff"]
+    sets = cereal_fit.sets.query("n_members > 1")["choice_set"].unique()
+    parts = [swept(cereal_fit, products, name) for name in sets]
+    rows = pd.concat(
+        (own.rename(columns={n: f"{n}{k}" for n in names}) for k, (own, names) in enumerate(parts)),
+        ignore_index=True,
+    ).fillna(0)
+    constants = [name for name in rows if name.startswith("is_")]
+    expected = by_hand(rows, constants, options["instruments"], "2sls")[0]
     ours = betas(cereal_fit.logit(products, **options, correction=None))["pooled"]
     assert ours == pytest.approx(expected, abs=1e-8)
 

@@ -133,3 +133,10 @@ def test_habit_in_trips_that_are_sorted_by_brand():
     summary = str(rows.choicesets.logit(**PLAIN).summary())
     assert "sorted by choice" in summary
     assert "habit=True" not in summary
+
+
+def test_a_control_that_is_made_of_the_price_gets_a_warning():
+    rows = ucs.simulate_trips({"a": 0.0, "b": -0.5, "c": -1.0}, households=100)
+    rows = rows.eval("by_income = price * (household % 7)")
+    with pytest.warns(ucs.ChoiceSetWarning, match="'by_income' is a function of the price"):
+        rows.choicesets.logit(controls=["display", "by_income"], sets=False, random=False)

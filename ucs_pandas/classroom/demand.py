@@ -35,19 +35,26 @@ def draw(rng: np.random.RandomState) -> Assignment:
     return Assignment(data, partial(_solve, data["trips"], data["products"]))
 
 
+def _by_hand(fit: Any, products: pd.DataFrame, estimator: str) -> dict[str, float]:
+    """The βs of the regressions against B, which is the form that students write."""
+    from ..demand.regression import Refits
+
+    regressions = fit.logit(
+        products, instruments="cost", base="B", estimator="paper"
+    )._logit.regressions
+    return {name: Refits(each.design, estimator)()[-1] for name, each in regressions.items()}
+
+
 def _solve(trips: pd.DataFrame, products: pd.DataFrame) -> list[Question]:
     fit = ChoiceSetAccessor(trips.groupby("market")).fit()
-    logit = partial(fit.logit, products, instruments="cost", base="B")
-
-    def betas(demand: Any) -> Any:
-        return demand.coefficients.query("term == 'price'").set_index("choice_set")["estimate"]
+    demand = fit.logit(products, instruments="cost", base="B")
+    betas = demand.coefficients.query("term == 'price'").set_index("choice_set")["estimate"]
 
     def first(frame: pd.DataFrame, column: str, **where: str) -> float:
         matches = [frame[name] == x for name, x in {"market": 1, "period": 1, **where}.items()]
         return float(frame[column][np.logical_and.reduce(matches)].item())
 
-    ols, iv = (betas(logit(estimator=each, correction=None)) for each in ("ols", "2sls"))
-    demand = logit()
+    ols, iv = (_by_hand(fit, products, each) for each in ("ols", "2sls"))
     dearer = products.assign(price=products["price"] * np.where(products["choice"] == "A", 1.1, 1))
     mixed, naive = (
         first(demand.elasticities(k), "elasticity", choice="A") for k in ("mixed", "naive")
@@ -67,7 +74,7 @@ def _solve(trips: pd.DataFrame, products: pd.DataFrame) -> list[Question]:
             {"That is OLS.": ols[FULL], "That is the naive logit.": iv["naive"]},
         ),
         Question(
-            betas(demand)[FULL],
+            betas[FULL],
             "Use logit() with instruments='cost' and base='B', and no other option.",
             {"That is question 3, without the correction.": iv[FULL]},
         ),

@@ -1,17 +1,22 @@
-"""The rows of the logit: each member's log share against its set's base, by market and period."""
+"""The rows of the logit: contrasts between the log shares of a set's members.
+
+A set's log shares are known only up to an effect for each market and period. With an outside good,
+its share gives that effect. Without one, the paper compares each member with a base, whose noise is
+then in every row, so that the choice of the base moves β. Orthonormal contrasts sweep the effect
+out and treat all members alike.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from functools import cached_property, lru_cache
 
 import numpy as np
-import pandas as pd
+from scipy.linalg import helmert
 
-from ..arrays import FloatArray, IntArray
-from ..errors import DataError, listing, warn
+from ..arrays import BoolArray, FloatArray, IntArray
+from ..errors import DataError, listing
 from ..estimation.inference.standard_errors import covariance
 from ..estimation.model.sequences import Patterns
 from ..estimation.model.sets import members_of
@@ -62,27 +67,68 @@ def markets_of(fitted: Fitted, naive: bool = False) -> list[Market]:
 
 @dataclass(frozen=True)
 class Block:
-    """One set in one market: a row for each period, and in it for each member but the base.
+    """One set in one market. It has a *level* for each period and member, and a row for each
+    ``contrast`` of the levels that are ``usable``.
 
-    ``row`` is the set's place in the mixture, and ``members`` its alternatives there, the base
-    last. A ``log_ratio`` is NaN where it cannot be had. ``values`` follows the products' columns.
+    ``row`` is the set's place in the mixture, ``members`` its alternatives there, the base last,
+    and ``codes`` their label positions. ``logs`` are the levels' log shares, with the covariance
+    ``spread``; ``within`` are their log shares of their nests; ``values`` follow the products.
     """
 
     market: int
     name: str
     row: int
     members: list[int]
-    base: int
-    period: IntArray
-    choice: IntArray
-    log_ratio: FloatArray
-    covariance: FloatArray
+    codes: IntArray
+    usable: BoolArray
+    contrast: FloatArray
+    logs: FloatArray
+    within: FloatArray
+    spread: FloatArray
     values: FloatArray
+
+    @property
+    def n_periods(self) -> int:
+        return len(self.logs) // len(self.codes)
+
+    @property
+    def log_ratio(self) -> FloatArray:
+        return self.contrast @ self.logs
+
+    @cached_property
+    def covariance(self) -> FloatArray:
+        return self.contrast @ self.spread @ self.contrast.T
+
+    @cached_property
+    def leading(self) -> IntArray:
+        """For each row, a level of its period: that of its own member, if it is against a base."""
+        return np.asarray(self.contrast.argmax(axis=1))
+
+    @property
+    def period(self) -> IntArray:
+        return self.leading // len(self.codes)
+
+    @property
+    def choice(self) -> IntArray:
+        return self.codes[self.leading % len(self.codes)]
 
     @property
     def cell(self) -> IntArray:
         """A number for each market and period."""
-        return self.market * int(self.period[-1] + 1) + self.period
+        return self.market * self.n_periods + self.period
+
+
+@lru_cache(256)
+def _contrast(usable: tuple[bool, ...], n_members: int, against_base: bool) -> FloatArray:
+    """Shape (rows, levels)."""
+    rows = [np.zeros((0, len(usable)))]
+    for own in np.eye(len(usable)).reshape(-1, n_members, len(usable)):
+        kept = own @ np.array(usable) > 0
+        if against_base:
+            rows.append((own[:-1] - own[-1])[kept[:-1] & kept[-1]])
+        elif kept.sum() > 1:
+            rows.append(helmert(int(kept.sum())) @ own[kept])
+    return np.vstack(rows)
 
 
 def blocks_of(
@@ -92,35 +138,37 @@ def blocks_of(
     mixture = market.reported if linear is None else market.mixture.way.centre(market.mixture)
     products = spec.products[market.number]
     spread = market.covariance if linear is None else linear[1]
-    differenced = np.array([True] * (1 + len(spec.instruments)) + spec.varies)
-    free = mixture.free
+    free, codes = mixture.free, market.codes
     place = (np.cumsum(free).reshape(free.shape) - 1)[:, :-1].reshape(mixture.shares.shape)
-    codes, n_periods = market.codes, len(products)
     for k, mask in enumerate(mixture.sets):
-        others = sorted(members_of(mask), key=lambda y: codes[y])
-        base = min(others, key=lambda y: spec.bases.index(int(codes[y])))
-        others.remove(base)
-        if not others:
+        if mask.bit_count() == 1:
             continue
-        members = [*others, base]
-        shares, at = mixture.shares[k][:, members].ravel(), place[k][:, members].ravel()
+        base = min(members_of(mask), key=lambda y: spec.bases.index(int(codes[y])))
+        members = sorted(members_of(mask), key=lambda y: (y == base, codes[y]))
+        shares, at = mixture.shares[k][:, members], place[k][:, members]
+        steps = np.zeros(shares.shape) if linear is None else linear[0][at]
         buyers = shares * mixture.probabilities[k] * market.patterns.households
-        zero = buyers < NO_PURCHASES if linear is None else shares == 0
-        shares = np.where(zero, 1.0, shares)
-        logs = np.log(shares) + (0.0 if linear is None else linear[0][at] / shares)
-        contrast = np.kron(np.eye(n_periods), np.eye(len(members))[:-1] - np.eye(len(members))[-1])
-        values = products[:, others] - differenced * products[:, [base]]
+        usable = (buyers >= NO_PURCHASES if linear is None else shares > 0) & np.isfinite(steps)
+        # A nest's log share is expanded in the same way as its members'.
+        logs, of_nest = (
+            np.log(total := np.where(usable, shares @ sums, 1.0))
+            + np.nan_to_num(steps) @ sums / total
+            for sums in (np.eye(len(members)), spec.same_nest(codes[members]))
+        )
+        against_base = spec.papers_form or codes[base] == spec.outside
+        shares, at = np.where(usable, shares, 1.0).ravel(), at.ravel()
         yield Block(
             market.number,
             market.names[k],
             k,
             members,
-            int(codes[base]),
-            np.repeat(np.arange(n_periods), len(others)),
-            np.tile(codes[others], n_periods),
-            np.where(np.abs(contrast) @ zero > 0, np.nan, contrast @ logs),
-            contrast @ (spread[np.ix_(at, at)] / np.outer(shares, shares)) @ contrast.T,
-            values.reshape(-1, values.shape[2]),
+            codes[members],
+            usable.ravel(),
+            _contrast(tuple(usable.ravel().tolist()), len(members), bool(against_base)),
+            logs.ravel(),
+            (logs - of_nest).ravel(),
+            spread[np.ix_(at, at)] / np.outer(shares, shares),
+            products[:, members].reshape(len(at), -1),
         )
 
 
@@ -137,42 +185,19 @@ def some(blocks: list[Block]) -> list[Block]:
 
 def rows_left_out(fitted: Fitted, blocks: Sequence[Block]) -> Iterator[str]:
     """A note on the rows that have no log ratio, if there are any."""
-    labels, keys = fitted.panel.labels, fitted.panel.keys
-    lines = [
-        f"{shown(labels[y])} against {shown(labels[block.base])} in {block.name}, "
-        f"{keys.describe(block.market)}, period {t + 1}"
-        for block in blocks
-        for t, y, ratio in zip(block.period, block.choice, block.log_ratio, strict=True)
-        if np.isnan(ratio)
-    ]
+    labels, keys, lines = fitted.panel.labels, fitted.panel.keys, []
+    for block in blocks:
+        for t, usable in enumerate(block.usable.reshape(block.n_periods, -1)):
+            other = block.codes[usable][-1:]
+            lines += [
+                shown(labels[y])
+                + "".join(f" against {shown(labels[z])}" for z in other)
+                + f" in {block.name}, {keys.describe(block.market)}, period {t + 1}"
+                for y in block.codes[~usable]
+            ]
     if lines:
+        total = sum(len(block.logs) - block.n_periods for block in blocks)
         yield (
-            f"{len(lines):,} of {sum(len(block.period) for block in blocks):,} rows were left out, "
-            f"because a share is zero or not identified: {listing(lines, 5, '; ')}."
+            f"{total - sum(len(block.contrast) for block in blocks):,} of {total:,} rows were left "
+            f"out, because a share is zero or not identified: {listing(lines, 5, '; ')}."
         )
-
-
-def demand_frame(fitted: Fitted, spec: Specification) -> pd.DataFrame:
-    """The rows that have a log ratio, in the user's labels."""
-    blocks = all_blocks(markets_of(fitted), spec)
-    for note in rows_left_out(fitted, blocks):
-        warn(note)
-    usable = np.isfinite(np.hstack([block.log_ratio for block in blocks]))
-
-    def column(field: str) -> Any:
-        parts = [np.broadcast_to(getattr(each, field), each.period.shape) for each in blocks]
-        return np.hstack(parts)[usable]
-
-    values = np.vstack([block.values for block in blocks])[usable]
-    columns: dict[Any, Any] = {
-        "choice_set": column("name").tolist(),
-        "period": column("period") + 1,
-        "choice": fitted.panel.label_column(column("choice")),
-        "base": fitted.panel.label_column(column("base")),
-        "log_share_ratio": column("log_ratio"),
-        **dict(zip(["price_diff", *spec.instruments, *spec.controls], values.T, strict=True)),
-        "weight": 1 / np.hstack([np.diag(block.covariance) for block in blocks])[usable],
-        "market_id": column("market"),
-        "cell_id": column("cell"),
-    }
-    return fitted.panel.keys.frame(columns["market_id"], columns)

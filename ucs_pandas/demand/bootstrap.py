@@ -16,41 +16,50 @@ from ..tables.fitted import NAIVE
 from .blocks import Market, all_blocks
 from .design import obstacle
 from .logit import Logit, designs_of
-from .regression import TWO_STEP, Refits
+from .regression import Refits
+from .terms import Term
+
+
+def price_terms(logit: Logit) -> list[tuple[str, Term]]:
+    """Each regression's β, and then its other endogenous terms."""
+    return [
+        (name, term)
+        for name, each in logit.regressions.items()
+        for term in each.design.endogenous_terms
+    ]
+
+
+def _picks(logit: Logit, rng: np.random.Generator | None) -> list[int]:
+    """Positions in the markets: those of clusters drawn at random, or all of them."""
+    cluster = np.array([logit.spec.clusters[market.number] for market in logit.markets])
+    n = cluster.max() + 1
+    drawn = rng.integers(n, size=n) if rng else range(n)
+    return [place for each in drawn for place in np.flatnonzero(cluster == each).tolist()]
 
 
 def _draw(logit: Logit, resampler: Resampler, markets: bool, seed: tuple[int, int]) -> FloatArray:
-    """One draw of each regression's β; NaN if this sample cannot give it."""
-    rng = np.random.default_rng(seed)
+    """One draw of each of the ``price_terms``; NaN if this sample cannot give it."""
+    rng, way = np.random.default_rng(seed), logit.fitted.settings.way
     samples = list(zip(logit.markets, *resampler.draw(rng), strict=True))
-    picks = rng.integers(len(samples), size=len(samples)) if markets else range(len(samples))
     mixed, naive, products = [], [], {}
-    for number, pick in enumerate(picks):
+    for number, pick in enumerate(_picks(logit, rng if markets else None)):
         market, patterns, mixture = samples[pick]
         if mixture is not None:
             names = [set_name(logit.fitted.members(market.number, mask)) for mask in mixture.sets]
             mixed.append(Market(number, market.codes, patterns, names, mixture))
-            naive.append(
-                Market(
-                    number,
-                    market.codes,
-                    patterns,
-                    [NAIVE],
-                    logit.fitted.settings.way.one_set(patterns),
-                )
-            )
+            naive.append(Market(number, market.codes, patterns, [NAIVE], way.one_set(patterns)))
             products[number] = logit.spec.products[market.number]
-    betas = np.full(len(logit.regressions), np.nan)
     try:
-        spec = replace(logit.spec, products=products)
+        spec = replace(logit.spec, products=products, clusters={j: j for j in products})
         designs = designs_of(mixed, all_blocks(naive, spec), spec, logit.options.corrects)[1]
     except DataError:
-        return betas
-    for place, name in enumerate(logit.regressions):
-        estimator = logit.options.estimator_of(name)
-        if name in designs and not obstacle(designs[name], estimator in TWO_STEP):
-            betas[place] = Refits(designs[name], estimator)()[-1]
-    return betas
+        designs = {}
+    found: dict[tuple[str, Term], float] = {}
+    for name, each in logit.regressions.items():
+        if name in designs and not obstacle(designs[name], each.estimator != "ols"):
+            estimates = Refits(designs[name], each.estimator)()
+            found |= {(name, t): x for t, x in zip(designs[name].terms, estimates, strict=True)}
+    return np.array([found.get(each, np.nan) for each in price_terms(logit)])
 
 
 def _draws(
@@ -62,14 +71,15 @@ def _draws(
 def bootstrap(
     logit: Logit, n: int, reselect: bool, markets: bool, level: float, seed: int, runner: Runner
 ) -> pd.DataFrame:
-    """The spread and the percentiles of each β, in the order of the regressions."""
+    """The spread and the percentiles of each of the ``price_terms``."""
     resampler = Resampler.of(logit.fitted, reselect)
     # The library's models are large, and the workers have no use for them.
     bare = {name: replace(each, model=None) for name, each in logit.regressions.items()}
     light = replace(logit, regressions=bare)
     tasks = [(light, resampler, markets, seeds) for seeds in batches(n, seed)]
-    draws = pd.DataFrame(np.vstack(runner.map(_draws, tasks, "Bootstrap")), columns=list(bare))
-    if failed := [f"{times:,} for {name}" for name, times in draws.isna().sum().items() if times]:
+    draws = pd.DataFrame(np.vstack(runner.map(_draws, tasks, "Bootstrap")))
+    lost = zip(price_terms(logit), draws.isna().sum(), strict=True)
+    if failed := dict.fromkeys(f"{times:,} for {name}" for (name, _), times in lost if times):
         warn(
             f"Of {n:,} draws, some had too few markets for a β and were left out: "
             f"{listing(failed, 8, '; ')}."

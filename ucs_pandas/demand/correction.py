@@ -22,7 +22,8 @@ from ..estimation.model.em import PSEUDO_COUNT
 from ..estimation.model.sequences import Patterns
 from .blocks import Block, Market, blocks_of, some
 from .design import design_of, independent
-from .specification import Specification
+from .specification import RHO, Specification
+from .terms import Term
 
 # Further rounds move β by less than a fiftieth of its standard error.
 ROUNDS = 3
@@ -34,15 +35,17 @@ def by_set(blocks: Sequence[Block]) -> dict[str, list[Block]]:
     """The blocks of each set that have any row to offer, the most common set first."""
     groups = defaultdict(list)
     for block in blocks:
-        if np.isfinite(block.log_ratio).any():
+        if len(block.contrast):
             groups[block.name].append(block)
     return dict(sorted(groups.items(), key=lambda item: (-len(item[1]), item[0])))
 
 
-def _quality(block: Block) -> FloatArray:
-    """The covariances of a unit shock to each member: lasting, and new in each period."""
-    members = 1.0 + (block.choice[:, None] == block.choice)
-    return np.array([members, members * (block.period[:, None] == block.period)])
+def _quality(block: Block, spec: Specification) -> FloatArray:
+    """The covariances of a unit shock to each member but the outside good: lasting, and new in
+    each period."""
+    members, n = np.diag(spec.priced(block.codes) * 1.0), block.n_periods
+    levels = np.array([np.kron(np.ones((n, n)), members), np.kron(np.eye(n), members)])
+    return np.asarray(block.contrast @ levels @ block.contrast.T)
 
 
 def _predict(blocks: list[Block], spec: Specification) -> tuple[FloatArray, FloatArray] | None:
@@ -51,11 +54,13 @@ def _predict(blocks: list[Block], spec: Specification) -> tuple[FloatArray, Floa
     design = design_of(blocks, spec)
     if design.n_markets < design.markets_needed:
         return None
-    columns = np.column_stack([design.exogenous, design.price, design.collapsed])
+    # The shares within nests are made of the outcome, noise and all.
+    prices = design.endogenous[:, int(Term(RHO) in design.terms) :]
+    columns = np.column_stack([design.exogenous, prices, design.collapsed])
     columns = np.linalg.qr(columns[:, independent(columns)])[0]
     table = np.column_stack([columns, design.outcome])
     table = table.reshape(len(blocks), -1, table.shape[1])
-    noise, quality = np.array([block.covariance for block in blocks]), _quality(blocks[0])
+    noise, quality = np.array([block.covariance for block in blocks]), _quality(blocks[0], spec)
 
     def triangle(log_variances: FloatArray) -> tuple[FloatArray, float]:
         root = np.linalg.cholesky(noise + np.tensordot(np.exp(log_variances), quality, axes=1))
@@ -108,7 +113,7 @@ def corrected(
             variances[name] = lasting, passing = prediction[1]
             for block, ratios in zip(group, prediction[0], strict=True):
                 prior = np.zeros(points[block.market].mixture.shares.shape[1:])
-                utility = np.pad(ratios.reshape(len(prior), -1), [(0, 0), (0, 1)])
+                utility = (np.linalg.pinv(block.contrast) @ ratios).reshape(len(prior), -1)
                 shares = np.maximum(softmax(utility, axis=1), 1e-6)
                 # A Dirichlet about as wide as quality makes the shares. Every period gets its own,
                 # so the lasting part counts once for each.
@@ -118,12 +123,14 @@ def corrected(
     return some(blocks), variances
 
 
-def whitening(blocks: Sequence[Block], variances: dict[str, FloatArray]) -> list[FloatArray]:
+def whitening(
+    blocks: Sequence[Block], spec: Specification, variances: dict[str, FloatArray]
+) -> list[FloatArray]:
     """For each block, the inverse symmetric root of the covariance of its noise and quality."""
     usual = np.median(list(variances.values()) or [np.exp([-4.0, -4.0])], axis=0)
     roots = []
     for block in blocks:
-        quality = np.tensordot(variances.get(block.name, usual), _quality(block), axes=1)
+        quality = np.tensordot(variances.get(block.name, usual), _quality(block, spec), axes=1)
         values, vectors = np.linalg.eigh(block.covariance + quality)
         roots.append(vectors / np.sqrt(values) @ vectors.T)
     return roots

@@ -4,43 +4,36 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..arrays import BoolArray, FloatArray, IntArray
-from ..errors import DataError, listing
 from .blocks import Block
-from .specification import Specification
+from .specification import PRICE, RHO, Specification
+from .terms import Term, columns_of
 
-CONSTANT = "constant"
 # A column counts as a combination of others if they leave less than this part of its length.
 COLLINEAR = 1e-7
-
-
-class Term(NamedTuple):
-    """A column of products, or the constant; and the alternative and set that it is confined to."""
-
-    name: Hashable
-    choice: int | None = None
-    choice_set: str | None = None
 
 
 @dataclass(frozen=True)
 class Design:
     """Rows in the order of their blocks.
 
-    ``instruments`` are those of the estimator; ``collapsed`` has one column for each of the user's.
+    ``endogenous`` ends with the price, and ``terms`` are those of ``exogenous`` and then of those.
+    ``instruments`` are the estimator's; ``collapsed`` are the same, but never by alternative.
     ``lost`` names the controls and instruments that had a column which added nothing.
     """
 
     outcome: FloatArray
-    price: FloatArray
     exogenous: FloatArray
+    endogenous: FloatArray
     instruments: FloatArray
     collapsed: FloatArray
     market: IntArray
     cell: IntArray
+    cluster: IntArray
     terms: list[Term]
     instrument_terms: list[Term]
     lost: list[Hashable]
@@ -50,13 +43,31 @@ class Design:
         return len(np.unique(self.market))
 
     @property
+    def n_clusters(self) -> int:
+        return len(np.unique(self.cluster))
+
+    @property
     def n_cells(self) -> int:
         return len(np.unique(self.cell))
 
     @property
     def width(self) -> float:
         """How many markets the constants and controls use up: their number for each alternative."""
-        return len(self.terms) * self.n_cells / max(len(self.outcome), 1)
+        return int(self.exogenous.shape[1]) * self.n_cells / max(len(self.outcome), 1)
+
+    @property
+    def clusters_left(self) -> float:
+        """Once the constants and controls are fitted."""
+        return self.n_clusters * (1 - self.width / self.n_markets)
+
+    @property
+    def endogenous_terms(self) -> list[Term]:
+        """The price first."""
+        return [self.terms[-1], *self.terms[self.exogenous.shape[1] : -1]]
+
+    @property
+    def n_moments(self) -> int:
+        return int(self.exogenous.shape[1] + self.instruments.shape[1])
 
     @property
     def markets_needed(self) -> int:
@@ -66,7 +77,7 @@ class Design:
         """With the rows of each block multiplied by its matrix."""
         edges = np.cumsum([len(each) for each in matrices])[:-1]
         changed: dict[str, Any] = {}
-        for field in ("outcome", "price", "exogenous", "instruments", "collapsed"):
+        for field in ("outcome", "exogenous", "endogenous", "instruments", "collapsed"):
             pairs = zip(matrices, np.split(getattr(self, field), edges), strict=True)
             changed[field] = np.concatenate([matrix @ rows for matrix, rows in pairs])
         return replace(self, **changed)
@@ -83,117 +94,64 @@ def independent(columns: FloatArray) -> BoolArray:
     return keep
 
 
-def _columns(
-    blocks: Sequence[Block], spec: Specification, pooled: bool
-) -> tuple[dict[Term, FloatArray], dict[Term, FloatArray], FloatArray]:
-    """The exogenous columns, the instruments, and the blocks' values, for all rows."""
-    values = np.vstack([block.values for block in blocks])
-    choice = np.hstack([block.choice for block in blocks])
-    sizes = [len(block.choice) for block in blocks]
-    base = np.repeat([block.base for block in blocks], sizes)
-    present = set(choice.tolist()) | set(base.tolist())
-    reference = min(present, key=spec.bases.index)
-    # Where the base differs between rows, an alternative's effect also enters with a minus sign.
-    effects = {y: 1.0 * (choice == y) - (base == y) for y in sorted(present - {reference})}
-    exogenous = {Term(CONSTANT, y): effect for y, effect in effects.items()}
-    if pooled:
-        names = np.repeat([block.name for block in blocks], sizes)
-        pairs = sorted(set(zip(names.tolist(), choice.tolist(), strict=True)))
-        exogenous = {Term(CONSTANT, y, d): 1.0 * ((names == d) & (choice == y)) for d, y in pairs}
-    first = 1 + len(spec.instruments)
-    for name, varies, column in zip(spec.controls, spec.varies, values.T[first:], strict=True):
-        by_choice = {Term(name, y): effect * column for y, effect in effects.items()}
-        exogenous |= {Term(name): column} if varies else by_choice
-    instruments: dict[Term, FloatArray] = {}
-    for name, column in zip(spec.instruments, values.T[1:first], strict=True):
-        by_choice = {Term(name, y): (choice == y) * column for y in np.unique(choice).tolist()}
-        instruments |= {Term(name): column} if pooled else by_choice
-    return exogenous, instruments, values
+def _matrix(columns: dict[Term, FloatArray], n_rows: int) -> FloatArray:
+    return np.column_stack([np.zeros((n_rows, 0)), *columns.values()])
 
 
 def design_of(blocks: Sequence[Block], spec: Specification, pooled: bool = False) -> Design:
-    """Constants, controls and instruments by alternative, as in the paper.
-
-    The pooled regression has constants by set too, and one column for each instrument.
+    """Constants and traits have an effect for each alternative, and in the paper's form so do the
+    instruments. The pooled regression has constants by set too, and one column for each instrument.
     """
-    exogenous, instruments, values = _columns(blocks, spec, pooled)
-    outcome = np.hstack([block.log_ratio for block in blocks])
-    rows = np.isfinite(outcome)
+    exogenous, endogenous, collapsed = columns_of(blocks, spec, pooled)
+    outcome, instruments = np.hstack([block.log_ratio for block in blocks]), collapsed
+    if spec.papers_form and not pooled:
+        choice = np.hstack([block.choice for block in blocks])
+        instruments = {
+            Term(term.name, y): (choice == y) * column
+            for term, column in collapsed.items()
+            for y in np.unique(choice).tolist()
+        }
     terms = [*exogenous, *instruments]
-    matrix = np.column_stack([*exogenous.values(), *instruments.values()])[rows]
+    matrix = np.hstack([_matrix(each, len(outcome)) for each in (exogenous, instruments)])
     keep, included = independent(matrix), np.arange(len(terms)) < len(exogenous)
-    controls, collapsed = matrix[:, keep & included], values[rows, 1 : 1 + len(spec.instruments)]
-    useful = independent(np.hstack([controls, collapsed]))[controls.shape[1] :]
+    controls, plain = matrix[:, keep & included], _matrix(collapsed, len(outcome))
+    market = np.hstack([np.full(len(block.contrast), block.market) for block in blocks])
+    # A category that none of these markets has is no loss, nor is an instrument of our own making.
+    numbers = {each.name for each in spec.variables if not each.levels}
+    lost = (terms[place].name for place in np.flatnonzero(~keep))
     return Design(
-        outcome[rows],
-        values[rows, 0],
+        outcome,
         controls,
+        _matrix(endogenous, len(outcome)),
         matrix[:, keep & ~included],
-        collapsed[:, useful],
-        np.hstack([np.full(len(block.choice), block.market) for block in blocks])[rows],
-        np.hstack([block.cell for block in blocks])[rows],
-        [terms[place] for place in np.flatnonzero(keep & included)],
+        plain[:, independent(np.hstack([controls, plain]))[controls.shape[1] :]],
+        market,
+        np.hstack([block.cell for block in blocks]),
+        np.array([spec.clusters[j] for j in market.tolist()]),
+        [*(terms[place] for place in np.flatnonzero(keep & included)), *endogenous],
         [terms[place] for place in np.flatnonzero(keep & ~included)],
-        list(dict.fromkeys(terms[place].name for place in np.flatnonzero(~keep))),
+        [name for name in dict.fromkeys(lost) if name in numbers],
     )
 
 
-def obstacle(design: Design, two_step: bool) -> str | None:
+def obstacle(design: Design, instrumented: bool) -> str | None:
     """Why the regression cannot be run, with the way out."""
     if design.n_markets < design.markets_needed:
         return (
             f"too few markets ({design.n_markets}, where these controls and instruments need "
             f"{design.markets_needed}); add markets or use fewer columns"
         )
-    if not independent(np.column_stack([design.exogenous, design.price]))[-1]:
-        return "its price differences do not vary, given the constants and controls"
-    if not design.collapsed.size:
+    if design.n_clusters < 2:
+        return "its markets are all in one cluster; cluster more finely"
+    # From the price backwards, so that another term is blamed for what it shares with the price.
+    n = design.endogenous.shape[1]
+    varies = independent(np.hstack([design.exogenous, design.endogenous[:, ::-1]]))[-n:]
+    for term, fine in zip(design.terms[::-1], varies, strict=False):
+        if not fine:
+            what = {PRICE: "price differences", RHO: "shares within nests"}.get(str(term.name))
+            return f"its {what or f'values of {term.name!r}'} do not vary, given the other columns"
+    if instrumented and not design.collapsed.size:
         return "no instrument varies in its markets, given the constants and controls"
-    moments = len(design.terms) + len(design.instrument_terms)
-    # The weights must still exist when the jackknife leaves a market out.
-    if two_step and moments >= design.n_cells * (1 - 1 / design.n_markets):
-        return (
-            f"its {moments} moments are more than the {design.n_cells} clusters of "
-            f"{design.n_markets} markets can bear; use estimator='2sls', or fewer controls "
-            "and instruments"
-        )
+    if instrumented and design.collapsed.shape[1] < n:
+        return f"its {n} endogenous terms have {design.collapsed.shape[1]} instruments; add some"
     return None
-
-
-def check_columns(blocks: Sequence[Block], spec: Specification) -> None:
-    """Raise if a control or instrument adds nothing in any market, or if they spell the price."""
-    exogenous, _, values = _columns(blocks, spec, pooled=False)
-    n_markets = len({block.market for block in blocks})
-    if n_markets < (needed := spec.varies.count(False) + len(spec.instruments) + 3):
-        raise DataError(
-            f"Too few markets: the fit has {n_markets}, and a logit with these controls and "
-            f"instruments needs {needed}. Price coefficients come from comparing markets."
-        )
-    names = [term.name for term in exogenous] + [*spec.instruments, "price"]
-    matrix = np.column_stack([*exogenous.values(), values[:, 1 : 1 + len(spec.instruments)]])
-    matrix = np.column_stack([matrix, values[:, 0]])
-    lengths = np.linalg.norm(matrix, axis=0)
-    matrix /= np.where(lengths > 0, lengths, 1.0)
-    keep = independent(matrix)
-    for name in [*spec.controls, *spec.instruments, "price"]:
-        own = [place for place, each in enumerate(names) if each == name]
-        if keep[own].any():
-            continue
-        earlier = np.flatnonzero(keep[: own[0]])
-        parts = np.linalg.lstsq(matrix[:, earlier], matrix[:, own[0]], rcond=None)[0]
-        others = dict.fromkeys(names[place] for place in earlier[np.abs(parts) > 1e-5])
-        others.pop(CONSTANT, None)
-        partners = listing(map(repr, others))
-        if name == "price" and others.keys() & set(spec.instruments):
-            raise DataError(
-                f"Price differences are an exact combination of {partners}, so the price would be "
-                "its own instrument. Use instruments that are not made from the market's prices."
-            )
-        way_out = "β cannot be estimated" if name == "price" else "Leave it out"
-        if others:
-            raise DataError(f"Column {name!r} is collinear with {partners}. {way_out}.")
-        what = "it" if name in spec.controls else "its difference between alternatives"
-        raise DataError(
-            f"Column {name!r} is collinear with the constants: {what} is the same in every "
-            f"market. {way_out}."
-        )

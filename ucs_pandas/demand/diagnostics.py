@@ -1,4 +1,4 @@
-"""The strength and validity of the instruments, with each market as one observation."""
+"""The strength and validity of the instruments, with each cluster as one observation."""
 
 from __future__ import annotations
 
@@ -24,30 +24,56 @@ class Diagnostics(NamedTuple):
     ar_high: float
 
 
+UNKNOWN = Diagnostics(*[np.nan] * 5)
+
+
+def _net_of(basis: FloatArray, columns: FloatArray) -> FloatArray:
+    return np.asarray(columns - basis @ (basis.T @ columns))
+
+
+def _given_others(
+    endogenous: FloatArray, k: int, outcome: FloatArray, instruments: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """One endogenous column and the outcome, less what 2SLS puts down to the other such columns;
+    and a basis of the instruments that this leaves over. So Sanderson and Windmeijer do."""
+    z, others = np.linalg.qr(instruments)[0], np.delete(endogenous, k, axis=1)
+    own = np.column_stack([endogenous[:, k], outcome])
+    if others.size:
+        own = own - others @ np.linalg.lstsq(z.T @ others, z.T @ own, rcond=None)[0]
+        z = z @ np.linalg.svd(z.T @ others)[0][:, others.shape[1] :]
+    return own[:, 0], own[:, 1], z
+
+
 def diagnose(design: Design, level: float = 0.95) -> Diagnostics:
-    """The effective F of Montiel Olea and Pflueger, and tests on the collapsed instruments."""
+    """The effective F of Montiel Olea and Pflueger, for the endogenous term that has the lowest;
+    and tests of β on the collapsed instruments."""
     basis = np.linalg.qr(design.exogenous)[0]
-    outcome, price, instruments, collapsed = (
-        each - basis @ (basis.T @ each)
-        for each in (design.outcome, design.price, design.instruments, design.collapsed)
+    outcome, endogenous, instruments, collapsed = (
+        _net_of(basis, each)
+        for each in (design.outcome, design.endogenous, design.instruments, design.collapsed)
     )
-    # What is left of the markets once each alternative's constant and controls are fitted.
-    n, q = design.n_markets - design.width, collapsed.shape[1]
+    n, n_terms = design.clusters_left, endogenous.shape[1]
+    q = collapsed.shape[1] - n_terms + 1
+    if not 0 < q < n:
+        return UNKNOWN
 
-    z = np.linalg.qr(instruments)[0]
-    explained = z.T @ price
-    scores = sums_by(design.market, z * (price - z @ explained)[:, None])
-    strength = explained @ explained / np.sum(scores**2) * (n - q) / design.n_markets
+    def first_stage_f(k: int) -> float:
+        column, _, z = _given_others(endogenous, k, outcome, instruments)
+        explained = z.T @ column
+        scores = sums_by(design.cluster, z * (column - z @ explained)[:, None])
+        with np.errstate(divide="ignore"):
+            return float(explained @ explained / np.sum(scores**2) * (n - q) / design.n_clusters)
 
+    strength = min(map(first_stage_f, range(n_terms)))
+    price, outcome, z = _given_others(endogenous, -1, outcome, collapsed)
     # β = scale · tan(angle) puts the whole line, and infinity, on a half circle.
     scale = np.linalg.norm(outcome) / np.linalg.norm(price)
-    z = np.linalg.qr(collapsed)[0]
-    own, slope = (sums_by(design.market, z * each[:, None]) for each in (outcome, scale * price))
+    own, slope = (sums_by(design.cluster, z * each[:, None]) for each in (outcome, scale * price))
 
     def shares(angles: FloatArray) -> FloatArray:
-        """The squared mean of the markets' moments over their mean square.
+        """The squared mean of the clusters' moments over their mean square.
 
-        At the true β it is close to Beta(q / 2, (n - q) / 2), even with few markets.
+        At the true β it is close to Beta(q / 2, (n - q) / 2), even with few clusters.
         """
         moments = np.multiply.outer(np.cos(angles), own) - np.multiply.outer(np.sin(angles), slope)
         return np.asarray(np.sum(np.linalg.qr(moments)[0].sum(axis=1) ** 2, axis=1) / len(own))

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from numbers import Real
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import stats
 
 from ..arrays import FloatArray
@@ -19,13 +17,15 @@ from ..panel.options import whole_number
 from ..panel.restrictions import label_codes
 from ..tables.fitted import NAIVE, POOLED, Fitted
 from .blocks import Block, Market, all_blocks, markets_of, rows_left_out
+from .collinearity import check_columns
 from .correction import by_set, corrected, possible, whitening
-from .design import CONSTANT, Design, check_columns, design_of, obstacle
+from .design import Design, design_of, obstacle
 from .diagnostics import Diagnostics, diagnose
-from .regression import ESTIMATORS, TWO_STEP, jackknife, library_model
+from .regression import ESTIMATORS, TWO_STEP, jackknife, library_model, without_weights
 from .specification import Specification
+from .terms import Term
 
-# Past this many markets, the jackknife leaves them out in this many groups.
+# Past this many clusters, the jackknife leaves them out in this many groups.
 MOST_GROUPS = 100
 
 
@@ -89,9 +89,11 @@ def _set_names(fitted: Fitted, choice_sets: Any) -> list[str]:
 
 @dataclass(frozen=True)
 class Regression:
-    """The arrays follow the design's terms, and end with the price."""
+    """The arrays follow the design's terms, and end with the price. ``influence`` has a row for
+    each group of clusters, such that its products are covariances, also between regressions."""
 
     design: Design
+    estimator: str
     model: Any
     estimates: FloatArray
     errors: FloatArray
@@ -102,6 +104,9 @@ class Regression:
     @property
     def beta(self) -> float:
         return float(self.estimates[-1])
+
+    def place(self, term: Term) -> int | None:
+        return self.design.terms.index(term) if term in self.design.terms else None
 
 
 @dataclass(frozen=True)
@@ -116,13 +121,6 @@ class Logit:
     regressions: dict[str, Regression]
     omissions: list[str]
 
-    @cached_property
-    def beta_covariance(self) -> pd.DataFrame:
-        """Between the regressions: their own errors, and the jackknife's correlations."""
-        influence = np.array([each.influence for each in self.regressions.values()])
-        names = list(self.regressions)
-        return pd.DataFrame(influence @ influence.T, names, names)
-
 
 def designs_of(
     markets: Sequence[Market], observed: list[Block], spec: Specification, corrects: bool
@@ -135,41 +133,56 @@ def designs_of(
     designs = {NAIVE: design_of(observed, spec)}
     for name, group in groups.items():
         design = design_of(group, spec, pooled=name == POOLED)
-        designs[name] = design.transformed(whitening(group, variances)) if corrects else design
+        designs[name] = (
+            design.transformed(whitening(group, spec, variances)) if corrects else design
+        )
     return observed + blocks, designs
 
 
-def _regress(
-    name: str, design: Design, spec: Specification, options: Options, groups: dict[int, int]
-) -> Regression | str:
+def _regress(name: str, design: Design, spec: Specification, options: Options) -> Regression | str:
     """The regression, or why there is none."""
     estimator = options.estimator_of(name)
-    if reason := obstacle(design, estimator in TWO_STEP):
+    if reason := obstacle(design, estimator != "ols"):
         return reason
-    changes = jackknife(design, estimator, groups)
-    if np.isnan(changes[:, -1]).any():
-        return "its β would rest on a single market; add markets or use fewer columns"
+    if estimator in TWO_STEP and (reason := without_weights(design)):
+        if estimator == "paper":
+            return f"{reason}; use estimator='2sls', or fewer controls and instruments"
+        estimator = "2sls"
+    changes = jackknife(design, estimator, min(max(spec.clusters.values()) + 1, MOST_GROUPS))
+    if np.isnan(changes[:, design.exogenous.shape[1] :]).any():
+        unit = "cluster" if spec.cluster_names else "market"
+        return f"its β would rest on a single {unit}; add markets or use fewer columns"
+    by_cell = estimator == "paper" and not spec.cluster_names
     try:
-        model = library_model(design, estimator, spec.labels)
+        model = library_model(
+            design, estimator, spec.labels, design.cell if by_cell else design.cluster
+        )
     except (ValueError, np.linalg.LinAlgError) as error:
         return (
             f"linearmodels could not fit it ({str(error).splitlines()[0]}); rescale or centre the "
             "controls and instruments, or use estimator='2sls'"
         )
+    spread = np.linalg.norm(changes, axis=0)
     if options.corrects:
-        errors = np.linalg.norm(changes, axis=0)
-        freedom = min(design.n_markets - design.width, MOST_GROUPS) - 1
-        critical = float(stats.t.ppf(0.975, freedom))
+        errors = spread
+        critical = float(stats.t.ppf(0.975, np.clip(design.clusters_left, 2, MOST_GROUPS) - 1))
     else:
         errors = (model.bse if estimator == "ols" else model.std_errors).to_numpy()
         critical = float(stats.norm.ppf(0.975))
-    influence = changes[:, -1] * errors[-1] / (np.linalg.norm(changes[:, -1]) or 1.0)
+    influence = changes * errors / np.where(spread > 0, spread, 1.0)
     estimates = model.params.to_numpy()
-    return Regression(design, model, estimates, errors, critical, influence, diagnose(design))
+    return Regression(
+        design, estimator, model, estimates, errors, critical, influence, diagnose(design)
+    )
 
 
 def estimate_logit(fitted: Fitted, spec: Specification, options: Options) -> Logit:
     """Run every regression that can be run. A set that cannot have its own gets ``fill``."""
+    if options.estimator != "ols" and not spec.having("instrument"):
+        raise OptionError(
+            "instruments must name at least one column of products. To do without, and take "
+            "prices as exogenous, pass estimator='ols'."
+        )
     markets, naive = markets_of(fitted), markets_of(fitted, naive=True)
     check_columns(observed := all_blocks(naive, spec), spec)
     blocks, designs = designs_of(markets, observed, spec, options.corrects)
@@ -181,9 +194,8 @@ def estimate_logit(fitted: Fitted, spec: Specification, options: Options) -> Log
             f"them. The commonest is in {max(seen.values(), default=0)}. Lower min_markets, or "
             "impose the same sets everywhere with fit(sets=...) or fit(pooling='common')."
         )
-    groups = {market.number: place % MOST_GROUPS for place, market in enumerate(markets)}
     outcomes = {
-        name: _regress(name, designs[name], spec, options, groups)
+        name: _regress(name, designs[name], spec, options)
         if name in designs
         else "none of its rows has a log share ratio"
         for name in [NAIVE, *wanted, POOLED]
@@ -198,6 +210,7 @@ def estimate_logit(fitted: Fitted, spec: Specification, options: Options) -> Log
         *rows_left_out(fitted, blocks),
         *(f"No β was estimated for {name}: {why}." for name, why in failed.items()),
         *_columns_left_out(regressions),
+        *_single_steps(regressions, options),
         *(_households_left_out(fitted, markets) if options.corrects else ()),
     ]
     return Logit(fitted, spec, options, markets, naive, regressions, omissions)
@@ -205,11 +218,19 @@ def estimate_logit(fitted: Fitted, spec: Specification, options: Options) -> Log
 
 def _columns_left_out(regressions: dict[str, Regression]) -> Iterator[str]:
     for name, regression in regressions.items():
-        if lost := [each for each in regression.design.lost if each != CONSTANT]:
+        if lost := regression.design.lost:
             yield (
                 f"In the regression for {name}, {listing(map(repr, lost))} was collinear with the "
                 "other columns for at least one alternative, and was left out there."
             )
+
+
+def _single_steps(regressions: dict[str, Regression], options: Options) -> Iterator[str]:
+    """With no spare instrument, the weights would not have mattered."""
+    for name, each in regressions.items():
+        design = each.design
+        if each.estimator != options.estimator_of(name) and design.n_moments > len(design.terms):
+            yield f"The regression for {name} is by 2SLS and not GMM: {without_weights(design)}."
 
 
 def _households_left_out(fitted: Fitted, markets: Sequence[Market]) -> Iterator[str]:

@@ -6,6 +6,10 @@ consider one brand never leave it, so profit has no global maximum: these are lo
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
 import numpy as np
 from scipy.optimize import root
 
@@ -17,6 +21,8 @@ NOT_A_MAXIMUM, NO_SOLUTION = "second-order condition fails", "no solution"
 # On the way to a new equilibrium: the most that a price may move in one step, in mean prices, and
 # the least change of ownership that is worth trying.
 LONGEST_MOVE, SHORTEST_STEP = 0.5, 1e-3
+# Of central differences, in mean prices.
+NUDGE = 1e-5
 
 
 def marginal_profits(system: System, costs: FloatArray, same_firm: BoolArray) -> FloatArray:
@@ -41,74 +47,119 @@ def implied_costs(system: System, same_firm: BoolArray) -> FloatArray:
     return costs
 
 
+def _moved(system: System, moves: BoolArray, rise: FloatArray) -> System:
+    """With some prices higher by these shares of the mean price."""
+    change = np.zeros(len(moves))
+    change[moves] = rise * system.prices[:, system.priced].mean()
+    return system.at(system.prices + change)
+
+
+def _jacobian(function: Callable[[FloatArray], FloatArray], at: FloatArray) -> FloatArray:
+    steps = NUDGE * np.eye(len(at))
+    return np.column_stack([(function(at + h) - function(at - h)) / (2 * NUDGE) for h in steps])
+
+
 def statuses(
     system: System, costs: FloatArray, same_firm: BoolArray, moves: BoolArray | bool = True
 ) -> list[str]:
     """Whether each product's cost exists, leaves its owner at a maximum, and is not negative."""
     known = np.isfinite(costs)
     found = np.select([~known, costs < 0], [NO_SOLUTION, NEGATIVE_COST], OK).astype(object)
-    mass = system.probabilities[:, None] * system.betas[:, None]
-    for firm in np.unique(same_firm, axis=0) & known:
-        if not (free := firm & moves).any():
-            continue
-        # The Hessian of Σ (p - c) s, with each margin taken about the set's mean margin.
-        margins = np.where(firm, system.prices - costs, 0.0)
-        shares, slopes = system.shares, system.slopes().sum(axis=0)
-        centred = shares * (margins - (shares * margins).sum(axis=2, keepdims=True))
-        weighted = (mass * system.betas[:, None])[..., None] * centred
-        cross = np.einsum("kty,ktz->yz", weighted, shares)
-        hessian = 2 * slopes + np.diag(weighted.sum(axis=(0, 1))) - cross - cross.T
-        if np.linalg.eigvalsh(hessian[np.ix_(free, free)]).max() >= 0:
-            found[free] = NOT_A_MAXIMUM
+    if (free := known & moves).any():
+
+        def slopes(rise: FloatArray) -> FloatArray:
+            return marginal_profits(_moved(system, free, rise), np.nan_to_num(costs), same_firm)
+
+        hessians = np.zeros(same_firm.shape)
+        hessians[:, free] = _jacobian(slopes, np.zeros(free.sum()))
+        for firm in np.unique(same_firm, axis=0) & free:
+            if firm.any() and np.linalg.eigvalsh(hessians[np.ix_(firm, firm)]).max() >= 0:
+                found[firm] = NOT_A_MAXIMUM
     return list(found)
 
 
-def equilibrium(
-    system: System, costs: FloatArray, before: BoolArray, after: BoolArray, moves: BoolArray
-) -> System | None:
-    """The equilibrium under new owners that is connected to the present one, if there is one.
+class Outcome(NamedTuple):
+    """Of a merger, as means over the periods. ``prices`` gives the new ones, for the same system
+    or one very close to it."""
 
-    Ownership changes in small steps, so that the solver cannot jump to a far-off root.
-    """
-    size, scale = system.total().sum(axis=0)[moves], float(system.prices.mean())
-
-    def shifted(rise: FloatArray) -> System:
-        change = np.zeros(len(moves))
-        change[moves] = rise * scale
-        return system.at(system.prices + change)
-
-    def conditions(rise: FloatArray, part: float) -> FloatArray:
-        moved = shifted(rise)
-        old, new = (marginal_profits(moved, costs, owners)[moves] for owners in (before, after))
-        # Relative to the new shares, or pricing a product out of the market would look like a root.
-        return np.asarray(
-            ((1 - part) * old + part * new) / (moved.total().sum(axis=0)[moves] + 1e-12 * size)
-        )
-
-    rise, done, step = np.zeros(int(moves.sum())), 0.0, 0.25
-    while done < 1 and moves.any():
-        part = min(done + step, 1.0)
-        solution = root(conditions, rise, args=(part,), tol=1e-12)
-        if np.abs(solution.fun).max() < 1e-8 and np.abs(solution.x - rise).max() < LONGEST_MOVE:
-            rise, done, step = solution.x, part, min(2 * step, 0.25)
-        elif (step := step / 4) < SHORTEST_STEP:
-            return None
-    return shifted(rise)
+    prices: Callable[[System], FloatArray]
+    shares: FloatArray
+    statuses: list[str]
 
 
-def merged(
-    system: System, before: BoolArray, after: BoolArray, fixed: BoolArray
-) -> tuple[FloatArray, FloatArray, list[str]]:
-    """Mean prices, mean shares and statuses under new owners."""
-    costs = implied_costs(system, before)
-    known, nothing = np.isfinite(costs), np.full(len(costs), np.nan)
-    # A product without a cost can be set aside only if it shares no buyer with the others.
-    apart = not system.slopes()[:, known][:, :, ~known].any()
-    moves = known & ~fixed
-    new = equilibrium(system, np.nan_to_num(costs), before, after, moves) if apart else None
-    if new is None:
-        return nothing, nothing, [NO_SOLUTION] * len(costs)
-    then, now = statuses(system, costs, before, moves), statuses(new, costs, after, moves)
-    found = [old if old == NOT_A_MAXIMUM else each for old, each in zip(then, now, strict=True)]
-    prices, shares = np.where(known, [new.prices.mean(axis=0), new.total().mean(axis=0)], np.nan)
-    return prices, shares, found
+@dataclass(frozen=True)
+class Merger:
+    """Which pairs have one owner ``before`` and ``after``; the prices that stay ``fixed``; and the
+    ``known`` costs afterwards, which are NaN where the old prices are to imply them."""
+
+    before: BoolArray
+    after: BoolArray
+    fixed: BoolArray
+    known: FloatArray
+
+    def costs(self, system: System) -> FloatArray:
+        return np.where(np.isnan(self.known), implied_costs(system, self.before), self.known)
+
+    def _path(self, system: System, moves: BoolArray) -> Callable[[FloatArray, float], FloatArray]:
+        """First-order conditions, as owners and costs go some part of the way from old to new."""
+        new, implied = self.costs(system), implied_costs(system, self.before)
+        old, new = np.nan_to_num([np.where(np.isnan(implied), new, implied), new])
+        size = system.total().sum(axis=0)
+        # It is zero unless a known cost stands in for one that the prices do not imply.
+        start = marginal_profits(system, old, self.before)[moves] / (size[moves] + 1e-300)
+
+        def conditions(rise: FloatArray, part: float) -> FloatArray:
+            moved = _moved(system, moves, rise)
+            slopes = part * marginal_profits(moved, new, self.after)
+            if part < 1:
+                slopes += (1 - part) * marginal_profits(moved, old, self.before)
+            # Relative to the new shares, or pricing a product out would look like a root.
+            sold = moved.total().sum(axis=0) + 1e-12 * size
+            return np.asarray(slopes[moves] / sold[moves] - (1 - part) * start)
+
+        return conditions
+
+    def _rise(self, system: System, moves: BoolArray) -> FloatArray | None:
+        """To the equilibrium that is connected to the present one, if there is one. The steps are
+        small, so that the solver cannot jump to a far-off root."""
+        conditions = self._path(system, moves)
+        rise, done, step = np.zeros(int(moves.sum())), 0.0, 0.25
+        while done < 1 and moves.any():
+            part = min(done + step, 1.0)
+            solution = root(conditions, rise, args=(part,), tol=1e-12)
+            if np.abs(solution.fun).max() < 1e-8 and np.abs(solution.x - rise).max() < LONGEST_MOVE:
+                rise, done, step = solution.x, part, min(2 * step, 0.25)
+            elif (step := step / 4) < SHORTEST_STEP:
+                return None
+        return rise
+
+    def _statuses(self, system: System, new: System, moves: BoolArray) -> list[str]:
+        """Every price follows from the merging firms' margins, so their faults are everyone's."""
+        implied = np.where(np.isnan(self.known), self.costs(system), np.nan)
+        then = statuses(system, implied, self.before, moves)
+        now = statuses(new, self.costs(system), self.after, moves)
+        found = [old if old == NOT_A_MAXIMUM else each for old, each in zip(then, now, strict=True)]
+        merging = np.flatnonzero((self.before != self.after).any(axis=1))
+        faults = {found[y] for y in merging}
+        worst = next((s for s in (NO_SOLUTION, NOT_A_MAXIMUM, NEGATIVE_COST) if s in faults), OK)
+        return [worst if each == OK else each for each in found]
+
+    def outcome(self, system: System) -> Outcome:
+        known, slopes = np.isfinite(self.costs(system)), system.slopes()
+        moves, nothing = known & ~self.fixed, np.full(len(known), np.nan)
+        # A product without a cost can be set aside only if it shares no buyer with the others.
+        rise = None if slopes[:, known][:, :, ~known].any() else self._rise(system, moves)
+        if rise is None or not known.any():
+            return Outcome(lambda _: nothing, nothing, [NO_SOLUTION] * len(known))
+        new, conditions = _moved(system, moves, rise), self._path(system, moves)
+        inverse: Any = np.zeros((0, 0))
+        if moves.any():
+            inverse = np.linalg.pinv(_jacobian(lambda x: conditions(x, 1.0), rise))
+
+        def prices(near: System) -> FloatArray:
+            """By one step of Newton's method."""
+            step = inverse @ self._path(near, moves)(rise, 1.0)
+            return np.where(known, _moved(near, moves, rise - step).prices.mean(axis=0), np.nan)
+
+        shares = np.where(known, new.total().mean(axis=0), np.nan)
+        return Outcome(prices, shares, self._statuses(system, new, moves))

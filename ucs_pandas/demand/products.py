@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import FloatArray
+from ..arrays import BoolArray, FloatArray, IntArray
 from ..errors import DataError, listing
 from ..panel.groups import shown
 from ..panel.labels import plain
@@ -18,13 +19,103 @@ from ..tables.fitted import Fitted
 Products = dict[int, FloatArray]
 
 
-def read_products(fitted: Fitted, products: pd.DataFrame, columns: Sequence[Hashable]) -> Products:
-    """The price, and then these columns, of every alternative that a market's households bought.
+@dataclass(frozen=True)
+class Catalogue:
+    """A copy of the rows that a fit needs: one for each market, period and alternative but the
+    outside good, in that order. ``places`` has the market, label and date of each, and ``called``
+    is the table's name in messages."""
 
-    Rows for other markets, alternatives or periods are not needed, and are not looked at.
-    """
+    fitted: Fitted
+    table: pd.DataFrame
+    places: list[tuple[int, Hashable, Hashable]]
+    outside: int | None
+    called: str
+
+    @property
+    def n_periods(self) -> int:
+        return len(_calendar(self.fitted, next(iter(self.fitted.estimates)), None))
+
+    def _codes(self, market: int) -> IntArray:
+        return self.fitted.panel.markets[market].alternatives
+
+    @property
+    def identities(self) -> IntArray:
+        """The market, period and label position of each row, shape (3, rows)."""
+        rows = [
+            (j, t, code)
+            for j in self.fitted.estimates
+            for t in range(self.n_periods)
+            for code in self._codes(j)
+            if code != self.outside
+        ]
+        return np.array(rows, np.int64).T
+
+    @property
+    def cells(self) -> IntArray:
+        """A number for the market and period of each row."""
+        market, period, _ = self.identities
+        return np.asarray(market * self.n_periods + period)
+
+    def column(self, name: Hashable) -> pd.Series[Any]:
+        _require(self.table, name, self.called)
+        return self.table[name]
+
+    def named(self, faulty: Sequence[bool] | BoolArray) -> str:
+        """The first of these rows, for a message."""
+        places = (
+            f"{shown(label)} in {self.fitted.panel.keys.describe(j)}"
+            + f", period {shown(date)}" * (date is not None)
+            for (j, label, date), fault in zip(self.places, faulty, strict=True)
+            if fault
+        )
+        return listing(dict.fromkeys(places), 5, "; ")
+
+    def numbers(self, name: Hashable, gaps: bool = False) -> FloatArray:
+        """A column as finite numbers; with ``gaps``, it is NaN where it is missing."""
+        cells = self.column(name).astype(object)
+        values = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+        if unusable := self.named(~np.isfinite(values) & ~(cells.isna().to_numpy() & gaps)):
+            raise DataError(
+                f"Column {name!r} of {self.called} is missing, infinite or not a number for "
+                f"{unusable}. Fill it in, or fit without those markets."
+            )
+        return values
+
+    def prices(self, name: Hashable) -> FloatArray:
+        values = self.numbers(name)
+        if free := self.named(values <= 0):
+            raise DataError(
+                f"The price is zero or negative for {free}. Prices must be positive. If that is "
+                "buying nothing, name it with outside=."
+            )
+        return values
+
+    def by_market(self, values: FloatArray, outside: FloatArray | float = 0.0) -> Products:
+        """Values (rows, columns) as each market's array, with ``outside`` for the outside good."""
+        found, start = {}, 0
+        for j in self.fitted.estimates:
+            inside = np.array([code != self.outside for code in self._codes(j)])
+            shape = self.n_periods, int(inside.sum()), values.shape[1]
+            found[j] = np.zeros((shape[0], len(inside), shape[2])) + outside
+            found[j][:, inside] = values[start : start + shape[0] * shape[1]].reshape(shape)
+            start += shape[0] * shape[1]
+        return found
+
+
+def _require(table: pd.DataFrame, name: Hashable, called: str) -> None:
+    if (times := sum(each == name for each in table.columns)) != 1:
+        raise DataError(
+            f"{called} has {times or 'no'} column{'s' * bool(times)} {name!r}, and needs one. "
+            f"Its columns are {listing(map(repr, table.columns), 30)}."
+        )
+
+
+def read_catalogue(
+    fitted: Fitted, products: pd.DataFrame, outside: int | None, called: str = "products"
+) -> Catalogue:
+    """Rows for other markets, alternatives or periods are not needed, and are not looked at."""
     if not isinstance(products, pd.DataFrame):
-        raise DataError(f"products must be a DataFrame, not a {type(products).__name__}.")
+        raise DataError(f"{called} must be a DataFrame, not a {type(products).__name__}.")
     panel, layout = fitted.panel, fitted.panel.histories.layout
     # The point of a kernel is a key of the results, and not of the products.
     keys, number = panel.keys.without(layout.covariates)
@@ -36,12 +127,8 @@ def read_products(fitted: Fitted, products: pd.DataFrame, columns: Sequence[Hash
     )
     # A group key is a market, even if it is also the time.
     dated = period in table and period not in keys.names
-    for name in [*keys.names, choice, "price", *columns]:
-        if (times := sum(each == name for each in table.columns)) != 1:
-            raise DataError(
-                f"products has {times or 'no'} column{'s' * bool(times)} {name!r}, and needs one. "
-                f"Its columns are {listing(map(repr, table.columns), 30)}."
-            )
+    for name in [*keys.names, choice]:
+        _require(table, name, called)
 
     fold = layout.fold
     listed = zip(*(table[name] for name in keys.names), strict=True)
@@ -52,44 +139,30 @@ def read_products(fitted: Fitted, products: pd.DataFrame, columns: Sequence[Hash
         found.setdefault(identity, []).append(row)
 
     needed = [
-        (j, label, date)
+        (j, panel.labels[code], date)
         for j in fitted.estimates
         for date in _calendar(fitted, j, period if dated else None)
-        for label in (panel.labels[code] for code in panel.markets[j].alternatives)
+        for code in panel.markets[j].alternatives
+        if code != outside
     ]
     rows = [found.get((number[j], fold(label), date), []) for j, label, date in needed]
-
-    def named(faulty: Sequence[bool] | np.ndarray[Any, Any]) -> str:
-        places = (
-            f"{shown(label)} in {panel.keys.describe(j)}" + f", period {shown(date)}" * dated
-            for (j, label, date), fault in zip(needed, faulty, strict=True)
-            if fault
-        )
-        return listing(dict.fromkeys(places), 5, "; ")
-
-    if missing := named([not each for each in rows]):
-        pairs = {choice: panel.labels[0]} | dict(zip(keys.names, keys.values[0], strict=True))
-        raise DataError(f"products has no row for {missing}. {_type_hint(table, pairs)}")
-    if repeated := named([len(each) > 1 for each in rows]):
+    own = table.iloc[[each[0] for each in rows if each]].reset_index(drop=True)
+    catalogue = Catalogue(fitted, own, needed, outside, called)
+    if missing := catalogue.named([not each for each in rows]):
+        pairs = {choice: needed[0][1]} | dict(zip(keys.names, keys.values[0], strict=True))
+        never = {label for _, label, _ in needed} - {
+            label for (_, label, _), each in zip(needed, rows, strict=True) if each
+        }
+        hint = " If that is buying nothing, name it with outside=."
         raise DataError(
-            f"products has more than one row for {repeated}. Drop or average the duplicates."
+            f"{called} has no row for {missing}. {_type_hint(table, pairs)}"
+            + hint * (len(never) == 1 and outside is None and called == "products")
         )
-    values = np.empty((len(needed), 1 + len(columns)))
-    for place, name in enumerate(["price", *columns]):
-        cells = table[name].iloc[[row for (row,) in rows]].astype(object)
-        values[:, place] = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
-        if unusable := named(~np.isfinite(values[:, place])):
-            raise DataError(
-                f"Column {name!r} of products is missing, infinite or not a number for {unusable}. "
-                "Fill it in, or fit without those markets."
-            )
-    if free := named(values[:, 0] <= 0):
-        raise DataError(f"The price is zero or negative for {free}. Prices must be positive.")
-    n_periods = len(_calendar(fitted, next(iter(fitted.estimates)), None))
-    sizes = [n_periods * len(panel.markets[j].alternatives) for j in fitted.estimates]
-    parts = np.split(values, np.cumsum(sizes)[:-1])
-    shape = n_periods, -1, values.shape[1]
-    return {j: part.reshape(shape) for j, part in zip(fitted.estimates, parts, strict=True)}
+    if repeated := catalogue.named([len(each) > 1 for each in rows]):
+        raise DataError(
+            f"{called} has more than one row for {repeated}. Drop or average the duplicates."
+        )
+    return catalogue
 
 
 def _calendar(fitted: Fitted, market: int, column: Hashable | None) -> Sequence[Hashable]:

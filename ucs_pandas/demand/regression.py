@@ -1,4 +1,4 @@
-"""One regression: by linearmodels or statsmodels, and again without each market in turn."""
+"""One regression: by linearmodels or statsmodels, and again without each cluster in turn."""
 
 from __future__ import annotations
 
@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import FloatArray, IntArray
-from .design import Design, Term
+from .design import Design
+from .terms import Term
 
 ESTIMATORS = ("gmm", "paper", "2sls", "ols")
 TWO_STEP = ("gmm", "paper")
@@ -25,25 +26,42 @@ def _frame(matrix: FloatArray, terms: Sequence[Term], labels: Sequence[Hashable]
     return pd.DataFrame(matrix, columns=list(map(text, terms)))
 
 
-def library_model(design: Design, estimator: str, labels: Sequence[Hashable]) -> Any:
-    """The fitted model. Its parameters are the exogenous terms and then the price."""
-    outcome = pd.Series(design.outcome, name="log_share_ratio")
-    exogenous, price = _frame(design.exogenous, design.terms, labels), {PRICE: design.price}
+def library_model(
+    design: Design, estimator: str, labels: Sequence[Hashable], clusters: IntArray
+) -> Any:
+    """The fitted model. Its parameters are the design's terms."""
+    outcome, n = pd.Series(design.outcome, name="log_share_ratio"), design.exogenous.shape[1]
+    exogenous = _frame(design.exogenous, design.terms[:n], labels)
+    endogenous = _frame(design.endogenous, [*design.terms[n:-1], Term(PRICE)], labels)
     if estimator == "ols":
         from statsmodels.regression.linear_model import OLS
 
-        model = OLS(outcome, exogenous.assign(**price))
-        return model.fit(cov_type="cluster", cov_kwds={"groups": design.market})
+        model = OLS(outcome, pd.concat([exogenous, endogenous], axis=1))
+        return model.fit(cov_type="cluster", cov_kwds={"groups": clusters})
 
     from linearmodels.iv import IV2SLS, IVGMM
 
     instruments = _frame(design.instruments, design.instrument_terms, labels)
-    data = outcome, exogenous, pd.DataFrame(price), instruments
+    data = outcome, exogenous, endogenous, instruments
     if estimator == "2sls":
-        return IV2SLS(*data).fit(cov_type="clustered", clusters=design.market)
-    clusters = design.cell if estimator == "paper" else design.market
+        return IV2SLS(*data).fit(cov_type="clustered", clusters=clusters)
     gmm = IVGMM(*data, weight_type="clustered", clusters=design.cell)
     return gmm.fit(cov_type="clustered", clusters=clusters)
+
+
+def without_weights(design: Design) -> str | None:
+    """Why the second step of GMM has no weights, if it has none."""
+    # They must still exist when the jackknife leaves a market out.
+    if design.n_moments >= design.n_cells * (1 - 1 / design.n_markets):
+        return (
+            f"its {design.n_moments} moments are more than the {design.n_cells} clusters of "
+            f"{design.n_markets} markets can bear"
+        )
+    first = Refits(design, "2sls")
+    residuals = design.outcome - np.hstack([design.exogenous, design.endogenous]) @ first()
+    scores = sums_by(design.cell, first.z * np.nan_to_num(residuals)[:, None])
+    sizes = np.linalg.svd(scores, compute_uv=False)
+    return "some moment is fitted exactly" if sizes[-1] <= 1e-7 * sizes[0] else None
 
 
 def sums_by(groups: IntArray, rows: FloatArray) -> FloatArray:
@@ -63,7 +81,7 @@ class Refits:
     """The same estimate as the library's on any part of the rows, without its overhead."""
 
     def __init__(self, design: Design, estimator: str) -> None:
-        regressors = np.column_stack([design.exogenous, design.price])
+        regressors = np.column_stack([design.exogenous, design.endogenous])
         moments = np.hstack([design.exogenous, design.instruments])
         # In orthonormal columns one threshold tells a lost direction from a small unit.
         self.x, upper = np.linalg.qr(regressors)
@@ -80,22 +98,23 @@ class Refits:
             inverse = np.linalg.pinv(slopes, 1e-7)
             estimate = inverse @ (root @ (z.T @ y))
             if self.two_step and step == 0:
-                scores = sums_by(self.design.cell[rows], z * (y - x @ estimate)[:, None])
-                root = _inverse_root(scores.T @ scores)
+                scores = sums_by(self.design.cell[rows], z * (y - x @ estimate)[:, None]) @ root.T
+                # A moment with no variance, such as that of a rare dummy, must hold exactly.
+                gram = scores.T @ scores
+                root = _inverse_root(gram + 1e-10 * np.trace(gram) * np.eye(len(gram))) @ root
         unseen = np.linalg.norm(self.back - self.back @ inverse @ slopes, axis=1)
         known = unseen < 1e-5 * np.linalg.norm(self.back, axis=1)
         return np.where(known, self.back @ estimate, np.nan)
 
 
-def jackknife(design: Design, estimator: str, groups: dict[int, int]) -> FloatArray:
-    """Scaled changes of the coefficients when a group of markets is left out, (groups, terms).
+def jackknife(design: Design, estimator: str, n_groups: int) -> FloatArray:
+    """Scaled changes of the coefficients when a group of clusters is left out, (groups, terms).
 
     Their products, summed over the groups, are covariances, also between two regressions.
     """
-    refit = Refits(design, estimator)
-    group = np.array([groups[j] for j in design.market.tolist()])
+    refit, group = Refits(design, estimator), design.cluster % n_groups
     present = np.unique(group)
     estimates = np.array([refit(group != each) for each in present])
-    changes = np.zeros((max(groups.values()) + 1, estimates.shape[1]))
+    changes = np.zeros((n_groups, estimates.shape[1]))
     changes[present] = (estimates - estimates.mean(axis=0)) * np.sqrt(1 - 1 / len(present))
     return changes

@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
 from ..errors import listing
-from ..tables.fitted import NAIVE, POOLED
-from ..tables.notes import doubts
-from ..tables.report import WIDTH, Summary, Table, number
+from ..tables.fitted import NAIVE
+from ..tables.report import WIDTH, Summary, Table, digits_for, number
+from .checks import alarms, cautions
 from .logit import Logit, Regression
-from .regression import TWO_STEP
-from .responses import demands
+from .responses import elasticities
+from .specification import PRICE, Specification
+from .variables import Role
 
-# Rules of thumb: Staiger and Stock's for the first-stage F, and the usual one for few clusters.
-WEAK, FEW_MARKETS = 10.0, 20
-ROWS = ("price", "std. error", "95% interval", "Anderson-Rubin", "first-stage F", "J p-value")
 ESTIMATORS = {
     "gmm": "two-step GMM",
     "paper": "two-step GMM, with the paper's weights and errors",
@@ -28,136 +25,109 @@ ESTIMATORS = {
 
 def summarise(logit: Logit) -> Summary:
     tables = [*_coefficients(logit), _elasticities(logit)]
-    notes = [*alarms(logit), *logit.omissions, *_cautions(logit)]
+    notes = [*alarms(logit), *logit.omissions, *cautions(logit)]
     return Summary("Logit demand", _heading(logit), tables, notes)
+
+
+def listed(spec: Specification, *roles: Role) -> str:
+    """The columns with these roles, and how many categories any of them has."""
+    names = (
+        f"{each.column} ({len(each.levels)} categories)" if each.levels else str(each.column)
+        for _, each in spec.having(*roles)
+    )
+    return listing(dict.fromkeys(names)) or "none"
+
+
+def kind_of_errors(logit: Logit) -> str:
+    units = " and ".join(map(str, logit.spec.cluster_names))
+    if logit.options.corrects:
+        return f"jackknife over {f'clusters of {units}' if units else 'markets'}"
+    return f"clustered by {units or 'market' + ' and period' * logit.spec.papers_form}"
+
+
+def nests_of(spec: Specification) -> str:
+    if spec.nests is None:
+        return "none"
+    nests = [np.flatnonzero(spec.nests == each) for each in np.unique(spec.nests)]
+    return "; ".join(" + ".join(str(spec.labels[y]) for y in own) for own in nests if len(own) > 1)
 
 
 def _heading(logit: Logit) -> list[str]:
     options, spec = logit.options, logit.spec
-    errors = "clustered by market" + " and period" * (options.estimator == "paper")
-    shares = "taken as exact"
-    if options.corrects:
-        errors, shares = "jackknife over markets", "corrected for their error"
+    shares = "corrected for their error" if options.corrects else "taken as exact"
+    base = f"{'base' if spec.outside is None else 'outside good'}: {spec.labels[spec.bases[0]]}"
     return [
         f"Estimator: {ESTIMATORS[options.estimator]}",
-        f"Shares: {shares}; standard errors: {errors}",
-        f"Instruments: {listing(spec.instruments)}",
-        f"Controls: {listing(spec.controls) or 'none'}; base: {spec.labels[spec.bases[0]]}",
+        f"Shares: {shares}; standard errors: {kind_of_errors(logit)}",
+        f"Instruments: {listed(spec, 'instrument')}",
+        f"Controls: {listed(spec, 'characteristic', 'trait')}; {base}",
+        *[f"Nests: {nests_of(spec)}"] * (spec.nests is not None),
     ]
 
 
-def _column(regression: Regression) -> list[str]:
+def common_terms(spec: Specification, regression: Regression) -> dict[str, tuple[float, float]]:
+    """The estimate and error of each term that all alternatives share, the price first."""
+    design, found = regression.design, {}
+    for term in dict.fromkeys([*design.endogenous_terms, *design.terms]):
+        if term.choice is None:
+            name, place = str(term.name), design.terms.index(term)
+            logged = spec.log_price and term in design.endogenous_terms and name.startswith(PRICE)
+            found["log " * logged + name] = regression.estimates[place], regression.errors[place]
+    return found
+
+
+def _column(spec: Specification, regression: Regression) -> dict[tuple[str, str], str]:
+    """Each cell, by the term that its row is about and the row's name."""
     beta, error, tests = regression.beta, regression.errors[-1], regression.diagnostics
-    # Prices come in any unit, so β may be far from one.
-    digits = int(np.clip(2 - np.floor(np.log10(max(abs(beta), error, 1e-9))), 2, 9))
 
     def interval(low: float, high: float) -> str:
         if not np.isfinite(low):
-            return "empty" if np.isnan(low) else "unbounded"
-        return f"[{number(low, digits - 1)}, {number(high, digits - 1)}]"
+            return (
+                "-" if np.isnan(tests.first_stage_f) else "empty" if np.isnan(low) else "unbounded"
+            )
+        digits = digits_for(beta, error) - 1
+        return f"[{number(low, digits)}, {number(high, digits)}]"
 
-    return [
-        number(beta, digits),
-        f"({number(error, digits)})",
-        interval(beta - regression.critical * error, beta + regression.critical * error),
-        interval(tests.ar_low, tests.ar_high),
-        number(tests.first_stage_f, 1),
-        number(tests.j_p_value, 2),
-        f"{regression.design.n_markets:,}",
-    ]
+    cells, margin = {}, regression.critical * error
+    for name, pair in common_terms(spec, regression).items():
+        cells[name, name] = number(pair[0], digits_for(*pair))
+        cells[name, "std. error"] = f"({number(pair[1], digits_for(*pair))})"
+        if len(cells) == 2:
+            cells[name, "95% interval"] = interval(beta - margin, beta + margin)
+            cells[name, "Anderson-Rubin"] = interval(tests.ar_low, tests.ar_high)
+    cells["", "first-stage F"] = number(tests.first_stage_f, 1)
+    cells["", "J p-value"] = number(tests.j_p_value, 2)
+    cells["", "markets"] = f"{regression.design.n_markets:,}"
+    if spec.cluster_names:
+        cells["", "clusters"] = f"{regression.design.n_clusters:,}"
+    return cells
 
 
 def _coefficients(logit: Logit) -> Iterator[Table]:
     """As many tables as it takes to keep within the width of a page."""
+    columns = {name: _column(logit.spec, each) for name, each in logit.regressions.items()}
+    rows = sorted(
+        dict.fromkeys(row for each in columns.values() for row in each), key=lambda r: not r[0]
+    )
     pages: list[list[list[str]]] = []
-    for name, regression in logit.regressions.items():
-        column = [name, *_column(regression)]
+    for name, cells in columns.items():
+        column = [name, *(cells.get(row, "") for row in rows)]
         if not pages or sum(2 + max(map(len, each)) for each in [*pages[-1], column]) > WIDTH:
-            pages.append([["", *ROWS, "markets"]])
+            pages.append([["", *(label for _, label in rows)]])
         pages[-1].append(column)
+    title = "Coefficients" if len({term for term, _ in rows}) > 2 else "Price coefficients"
     for place, page in enumerate(pages):
-        header, *rows = zip(*page, strict=True)
-        yield Table("Price coefficients" + ", continued" * bool(place), header, rows)
+        header, *body = zip(*page, strict=True)
+        yield Table(title + ", continued" * bool(place), header, body)
 
 
 def _elasticities(logit: Logit) -> Table:
     kinds = [NAIVE] * (NAIVE in logit.regressions) + ["mixed"]
-    found: dict[int, list[list[float]]] = defaultdict(list)
-    for views in zip(*(demands(logit, kind) for kind in kinds), strict=True):
-        own = [np.diagonal(each.system.elasticities(), 0, 1, 2) for each in views]
-        table = np.stack([*own, views[-1].system.coverage()], axis=2)
-        for y, code in enumerate(views[-1].market.codes.tolist()):
-            found[code] += table[np.isfinite(table[:, y]).all(axis=1), y].tolist()
+    frames = [elasticities(logit, kind, False, True) for kind in kinds]
+    figures = [each[name] for each in frames for name in ("elasticity", "std_error")]
     rows = [
-        [str(logit.spec.labels[code]), *(number(each, 2) for each in np.mean(values, axis=0))]
-        for code, values in sorted(found.items())
-        if values
+        [str(label), *(number(each, 2) for each in own)]
+        for label, *own in zip(frames[-1]["choice"], *figures, frames[-1]["covered"], strict=True)
     ]
-    title = "Own-price elasticities, mean over markets and periods"
-    return Table(title, ["alternative", *kinds, "covered"], rows)
-
-
-def alarms(logit: Logit, urgent: bool = False) -> Iterator[str]:
-    """Weak instruments and positive βs. Weakness in a minor set alone is not ``urgent``."""
-    each = logit.regressions.items()
-    weak = [
-        f"{name} (F = {r.diagnostics.first_stage_f:.1f})"
-        for name, r in each
-        if r.diagnostics.first_stage_f < WEAK and logit.options.estimator != "ols"
-    ]
-    main = (r for name, r in each if name == POOLED or 2 * r.design.n_markets > len(logit.markets))
-    if weak and not (urgent and all(r.diagnostics.first_stage_f >= WEAK for r in main)):
-        yield (
-            f"The instruments are weak for {listing(weak, 8, '; ')}. The estimate leans towards "
-            "OLS and its interval may be too short. Rely on the Anderson-Rubin interval, or find "
-            "stronger instruments."
-        )
-    if positive := [name for name, r in each if r.beta > 0]:
-        yield (
-            f"The price coefficient is positive for {listing(positive, 8, '; ')}: demand would "
-            "rise with price. Check the instruments and the interval before using elasticities."
-        )
-
-
-def _cautions(logit: Logit) -> Iterator[str]:
-    each, options = logit.regressions.items(), logit.options
-    if rejected := [n for n, r in each if r.diagnostics.j_p_value < 0.05 / len(logit.regressions)]:
-        yield (
-            f"The J test rejects for {listing(rejected, 8, '; ')}: the instruments disagree, so "
-            "one may be invalid, or these households may not share one β."
-        )
-    if scarce := [name for name, r in each if r.design.n_markets < FEW_MARKETS]:
-        yield (
-            f"Fewer than {FEW_MARKETS} markets have {listing(scarce, 8, '; ')}, so the standard "
-            "error is itself rough. Try fewer controls, or raise min_markets."
-        )
-    crowded = [
-        name
-        for name, r in each
-        if options.estimator_of(name) in TWO_STEP
-        and 2 * (len(r.design.terms) + len(r.design.instrument_terms)) > r.design.n_cells
-    ]
-    if crowded:
-        yield (
-            f"There are many moments for the markets of {listing(crowded, 8, '; ')}, so the GMM "
-            "weights are noisy. Compare with estimator='2sls'."
-        )
-    sizes = {
-        name: mask.bit_count()
-        for market in logit.markets
-        for name, mask in zip(market.names, market.mixture.sets, strict=True)
-    }
-    if filled := sorted(n for n, size in sizes.items() if size > 1 and n not in logit.regressions):
-        beta = f"the {POOLED} β" if options.fill is None else f"β = {options.fill:g}"
-        yield f"Sets without a regression of their own get {beta}: {listing(filled, 8, '; ')}."
-    if not options.corrects:
-        yield (
-            "The estimated shares are taken as exact, which pulls β towards zero when sets are "
-            "much alike. The default options correct that."
-        )
-    if any(doubts(logit.fitted)):
-        yield "There are reasons to doubt the choice sets: see the notes in the fit's summary()."
-    yield (
-        "There is no outside good, and sets do not change with prices: elasticities are among "
-        "households that buy in any case."
-    )
+    header = ["alternative", *(name for kind in kinds for name in (kind, "std. error")), "covered"]
+    return Table("Own-price elasticities, mean over markets by their households", header, rows)

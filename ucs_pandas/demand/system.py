@@ -1,15 +1,16 @@
-"""Demand in each market as a mixture of logits, and its derivatives.
+"""Demand in each market as a mixture of logits, which may be nested, and its derivatives.
 
-A set's shares at other prices follow from its estimated shares, s ∝ s₀ exp(β Δp), so unobserved
-quality stays as it was. The probabilities of the sets do not move with prices.
+A set's utilities follow from its estimated shares, as log s less ρ times the log share of the nest.
+A counterfactual adds to those, so unobserved quality stays as it was. The probabilities of the sets
+do not move.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from scipy.special import logsumexp
 
 from ..arrays import BoolArray, FloatArray
 
@@ -18,8 +19,9 @@ from ..arrays import BoolArray, FloatArray
 class System:
     """One market. ``shares`` is (sets, periods, alternatives); ``prices`` (periods, alternatives).
 
-    ``members`` is (sets, alternatives); the rest is by set. ``covered`` says whether a set has a
-    β of its own or needs none. A set that has lost all its members has shares of zero.
+    ``members`` is (sets, alternatives), and ``betas`` (sets, periods). ``covered`` says whether a
+    set has a β of its own or needs none. All alternatives are ``priced`` but the outside good.
+    A set that has lost all its members has shares of zero.
     """
 
     members: BoolArray
@@ -27,73 +29,112 @@ class System:
     shares: FloatArray
     prices: FloatArray
     betas: FloatArray
+    rhos: FloatArray
     covered: BoolArray
+    priced: BoolArray
+    same_nest: BoolArray
+    log_price: bool
 
     def total(self) -> FloatArray:
         """Market shares, shape (periods, alternatives)."""
-        return np.asarray(np.tensordot(self.probabilities, self.shares, axes=1))
+        return np.asarray(np.einsum("k,kty->ty", self.probabilities, self.shares))
+
+    @cached_property
+    def _of_nest(self) -> FloatArray:
+        """Each alternative's share of its nest; one if nobody buys from the nest."""
+        nest = self.shares @ self.same_nest
+        return np.asarray(np.where(nest == 0, 1.0, self.shares / np.where(nest == 0, 1.0, nest)))
+
+    @cached_property
+    def utilities(self) -> FloatArray:
+        """Minus infinity where a share is zero."""
+        rho = self.rhos[:, None, None]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            values = np.log(self.shares) - rho * np.log(self._of_nest)
+        return np.where(self.shares == 0, -np.inf, values)
+
+    def choose(self, utilities: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Each set's shares at these utilities, and their log denominator (sets, periods)."""
+        absent, rho = utilities == -np.inf, self.rhos[:, None, None]
+        with np.errstate(invalid="ignore"):
+            if self.rhos.any():
+                scaled = np.where(absent, -np.inf, utilities / (1 - rho))
+                nests = np.where(self.same_nest, scaled[:, :, None, :], -np.inf)
+                utilities = scaled - rho * np.logaddexp.reduce(nests, axis=3)
+                utilities[absent] = -np.inf
+            log_sum = np.logaddexp.reduce(utilities, axis=2)
+            return np.where(absent, 0.0, np.exp(utilities - log_sum[..., None])), log_sum
+
+    def shifted(self, change: FloatArray) -> System:
+        """With this added to the utilities."""
+        return replace(self, shares=self.choose(self.utilities + change)[0])
+
+    def price_effect(self, prices: FloatArray) -> FloatArray:
+        """What other prices add to the utilities."""
+        with np.errstate(invalid="ignore", divide="ignore"):
+            rise = np.log(prices / self.prices) if self.log_price else prices - self.prices
+        return np.asarray(self.betas[..., None] * rise * self.priced)
 
     def at(self, prices: FloatArray) -> System:
         """The same households at other prices."""
-        with np.errstate(divide="ignore", invalid="ignore"):
-            utility = np.log(self.shares) + self.betas[:, None, None] * (prices - self.prices)
-            odds = np.exp(utility - utility.max(axis=2, keepdims=True))
-        odds = np.where(self.shares == 0, 0.0, odds)
-        return replace(self, shares=_normalised(odds), prices=prices)
+        shares = self.choose(self.utilities + self.price_effect(prices))[0]
+        return replace(self, shares=shares, prices=prices)
 
     def without(self, removed: BoolArray) -> System:
         """With these alternatives taken out of every set."""
-        return replace(
-            self, members=self.members & ~removed, shares=_normalised(self.shares * ~removed)
-        )
+        shares = self.choose(np.where(removed, -np.inf, self.utilities))[0]
+        return replace(self, members=self.members & ~removed, shares=shares)
 
-    def with_added(self, added: BoolArray) -> System:
-        """With these alternatives in every set.
+    def utilities_with(self, added: BoolArray) -> FloatArray:
+        """The utilities when these alternatives are in every set.
 
-        A newcomer's odds against a set's members are those that it has in the largest set that
-        holds them all. If there is no such set, the shares are NaN.
+        Against a set's members together, a newcomer has the utility that it has in the largest set
+        that holds them all. If there is no such set, the utilities are NaN.
         """
-        shares, members = self.shares.copy(), self.members | added
+        found, members = self.utilities.copy(), self.members | added
         for k in np.flatnonzero((members != self.members).any(axis=1)):
             donors = np.flatnonzero((self.members >= members[k]).all(axis=1))
-            shares[k] = np.nan
-            if len(donors):
-                donor = self.shares[max(donors, key=lambda row: self.members[row].sum())]
-                old = donor[:, self.members[k]].sum(axis=1, keepdims=True)
-                odds = np.where(self.members[k], self.shares[k] * old, donor * added)
-                shares[k] = np.where(odds.any(axis=1, keepdims=True), _normalised(odds), np.nan)
-        return replace(self, members=members, shares=shares)
+            if not len(donors):
+                found[k] = np.nan
+                continue
+            donor = max(donors, key=lambda row: self.members[row].sum())
+            old = self.choose(np.where(self.members[k], self.utilities, -np.inf))[1]
+            # Members that the donor never buys are as good as none beside a newcomer.
+            gap = old[k] - np.maximum(old[donor], -600.0)
+            new = members[k] & ~self.members[k]
+            found[k][:, new] = self.utilities[donor][:, new] + gap[:, None]
+        return found
+
+    def with_added(self, added: BoolArray) -> System:
+        shares = self.choose(self.utilities_with(added))[0]
+        return replace(self, members=self.members | added, shares=shares)
 
     def within_slopes(self) -> FloatArray:
         """∂ log s_y / ∂ p_z in each set, shape (sets, periods, y, z)."""
-        identity = np.eye(self.shares.shape[2])
-        return np.asarray(self.betas[:, None, None, None] * (identity - self.shares[:, :, None, :]))
+        own, rho = np.eye(len(self.priced)), self.rhos[:, None, None, None]
+        if self.rhos.any():
+            own = (own - rho * self.same_nest * self._of_nest[:, :, None, :]) / (1 - rho)
+        by_price = self.betas[..., None] * self.priced / (self.prices if self.log_price else 1.0)
+        return np.asarray((own - self.shares[:, :, None, :]) * by_price[:, :, None, :])
 
     def slopes(self) -> FloatArray:
         """∂ s_y / ∂ p_z of the market shares, shape (periods, y, z)."""
-        within = self.shares[..., None] * self.within_slopes()
-        return np.asarray(np.tensordot(self.probabilities, within, axes=1))
+        buyers = self.probabilities[:, None, None] * self.shares
+        return np.asarray(np.einsum("kty,ktyz->tyz", buyers, self.within_slopes()))
 
     def elasticities(self) -> FloatArray:
         """Of each market share by each price, shape (periods, y, z); NaN for a share of zero."""
         with np.errstate(invalid="ignore"):
             return self.slopes() * self.prices[:, None, :] / self.total()[:, :, None]
 
+    def diversion(self) -> FloatArray:
+        """To y from z, shape (periods, y, z); NaN if z loses no buyer."""
+        slopes = self.slopes()
+        lost = -np.diagonal(slopes, 0, 1, 2)[:, None, :]
+        return np.asarray(slopes / np.where(lost == 0, np.nan, lost))
+
     def coverage(self) -> FloatArray:
         """The part of each alternative's buyers whose set is covered, (periods, alternatives)."""
         covered = np.tensordot(self.probabilities * self.covered, self.shares, axes=1)
         with np.errstate(invalid="ignore"):
             return np.asarray(covered / self.total())
-
-    def surplus(self, prices: FloatArray) -> float:
-        """The change in expected consumer surplus per purchase: the area under demand."""
-        rise, betas = prices - self.prices, self.betas[:, None]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            log_sum = logsumexp(betas[..., None] * rise, axis=2, b=self.shares)
-            change = np.where(betas == 0, -(self.shares * rise).sum(axis=2), -log_sum / betas)
-        return float(self.probabilities @ change.mean(axis=1))
-
-
-def _normalised(odds: FloatArray) -> FloatArray:
-    total = odds.sum(axis=-1, keepdims=True)
-    return np.asarray(odds / np.where(total == 0, 1.0, total))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,11 @@ def heat_map(
     cells = rows["elasticity"].groupby([rows[c].map(place) for c in ("choice", "price_of")])
     order = pd.RangeIndex(len(place))
     table = cells.mean().unstack().reindex(index=order, columns=order).to_numpy()
+    # An outside good has a share and no price.
+    priced = np.isin(order, rows["price_of"].map(place)) | ~np.isin(
+        order, rows["choice"].map(place)
+    )
+    table = table[:, priced]
     low, high = limits or (min(np.nanmin(table), -1e-9), max(np.nanmax(table), 1e-9))
     if not low < 0 < high:
         raise OptionError(f"limits must be a negative and a positive number, not {limits!r}.")
@@ -44,7 +50,7 @@ def heat_map(
         if few and np.isfinite(value):
             ink = "white" if abs(norm(value) - 0.5) > 0.32 else "black"
             ax.text(z, y, f"{value:.2f}", ha="center", va="center", color=ink, size="small")
-    ax.set_xticks(order, labels, **slant)
+    ax.set_xticks(range(priced.sum()), list(compress(labels, priced)), **slant)
     ax.set_yticks(order, labels)
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Hashable, Iterable
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ..errors import warn
 from ..panel.groups import Source
 from ..panel.options import level_of, whole_number
 from ..parallel import Progress, Runner
@@ -20,15 +18,13 @@ from ..tables.membership import membership, next_purchase
 from ..tables.report import Summary
 from ..tables.summary import summarise
 from . import saving
+from .demand_stage import DemandStage
 
 if TYPE_CHECKING:
     from ..plots.of_fit import ChoiceSetPlots
-    from .demand import DemandResults
-
-Columns: TypeAlias = Hashable | Iterable[Hashable]
 
 
-class ChoiceSetResults:
+class ChoiceSetResults(DemandStage):
     """Estimated choice sets, as returned by ``df.choicesets.fit()``.
 
     Every frame starts with the group keys, and is a new copy that you may change. ``period``
@@ -277,110 +273,6 @@ class ChoiceSetResults:
         """For each ``choice`` and ``rival``, the ``n_sets`` of those that hold both. A pair that
         is not ``covered`` is never compared, so the data say nothing of substitution within it."""
         return coverage.covered_pairs(self._fitted)
-
-    def demand_frame(
-        self,
-        products: pd.DataFrame,
-        *,
-        instruments: Columns,
-        base: Hashable | None = None,
-        controls: Columns = None,
-    ) -> pd.DataFrame:
-        """The rows of the logit, for a regression of your own. The options are those of ``logit``.
-
-        Returns
-        -------
-        DataFrame
-            A row for each ``choice_set``, ``period`` and ``choice`` but the ``base``:
-            ``log_share_ratio``, ``price_diff``, the instruments as differences from the base's,
-            the controls (as differences if they vary between alternatives), ``weight`` (the
-            precision of the log ratio), ``market_id`` and ``cell_id`` (market and period).
-            A row with a share of zero is left out, with a warning.
-
-        Examples
-        --------
-        This is the regression of ``logit(correction=None)``. A control that varies between
-        alternatives goes in without ``C(choice):``, and a name with spaces in backticks.
-
-        >>> from linearmodels import IVGMM
-        >>> fit = ucs.datasets.cereal().query("market <= 14").groupby("market").choicesets.fit()
-        >>> products = ucs.datasets.cereal_products()
-        >>> options = {"instruments": ["rival_ounces", "neighbour_price"], "controls": ["income"]}
-        >>> rows = fit.demand_frame(products, **options).query("choice_set == '{CTL, GM, K, O}'")
-        >>> formula = (
-        ...     "log_share_ratio ~ 0 + C(choice) + C(choice):income"
-        ...     " + [price_diff ~ C(choice):rival_ounces + C(choice):neighbour_price]"
-        ... )
-        >>> model = IVGMM.from_formula(
-        ...     formula, rows, weight_type="clustered", clusters=rows["cell_id"]
-        ... ).fit(cov_type="clustered", clusters=rows["market_id"])
-        >>> ours = fit.logit(products, correction=None, **options).models["{CTL, GM, K, O}"]
-        >>> bool(abs(model.params["price_diff"] - ours.params["price_diff"]) < 1e-8)
-        True
-        """
-        from ..demand.blocks import demand_frame
-        from ..demand.specification import specify
-
-        return demand_frame(
-            self._fitted, specify(self._fitted, products, instruments, controls, base)
-        )
-
-    def logit(
-        self,
-        products: pd.DataFrame,
-        *,
-        instruments: Columns,
-        base: Hashable | None = None,
-        controls: Columns = None,
-        estimator: Literal["gmm", "paper", "2sls", "ols"] = "gmm",
-        correction: Literal["auto"] | None = "auto",
-        choice_sets: Iterable[Any] | None = None,
-        min_markets: int = 10,
-        fill: Literal["pooled", "zero"] | float = "pooled",
-    ) -> DemandResults:
-        """Estimate a price coefficient β for each common set, beside the naive logit's.
-
-        Parameters
-        ----------
-        products : DataFrame
-            A row for each market and alternative: the group keys, ``choice``, ``price`` and the
-            columns named below. It may have a ``period`` too, in the purchases' own terms, if all
-            households of a market made their purchases in the same periods.
-        instruments : column or list of columns
-            They move prices and not unobserved quality, and differ between alternatives.
-        base : label, optional
-            The alternative that others are compared with. By default, and in a set that lacks
-            it, the one that is in the most sets.
-        controls : column or list of columns, optional
-            One that describes the market, such as income, gets an effect for each alternative.
-            One that differs between alternatives, such as size, gets a single coefficient.
-        estimator : {"gmm", "paper", "2sls", "ols"}, default "gmm"
-            Errors are clustered by market. "paper" is the paper's GMM: it clusters them by market
-            and period, which makes them too small, and has no correction.
-        correction : {"auto", None}, default "auto"
-            "auto" removes the bias that comes from estimating the shares, weights each market by
-            its precision, and takes errors from a jackknife. None treats the shares as exact.
-        choice_sets : list, optional
-            The sets that get their own β, by name or as collections of labels.
-        min_markets : int, default 10
-            If none are named, those that are in this many markets.
-        fill : {"pooled", "zero"} or number, default "pooled"
-            The β of the other sets: that of one regression over all sets, zero as in the paper,
-            or your own.
-        """
-        from ..demand.logit import estimate_logit, read_options
-        from ..demand.specification import specify
-        from ..demand.summary import alarms
-        from .demand import DemandResults
-
-        fitted = self._fitted
-        options = read_options(fitted, estimator, correction, choice_sets, min_markets, fill)
-        logit = estimate_logit(
-            fitted, specify(fitted, products, instruments, controls, base), options
-        )
-        for note in [*logit.omissions, *alarms(logit, urgent=True)]:
-            warn(note)
-        return DemandResults(logit, self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to one file, for ``ucs.load``, replacing any file that is there.

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import pandas as pd
 
-from ..demand import counterfactuals, responses
-from ..demand.bootstrap import bootstrap
-from ..demand.design import Term
+from ..demand import counterfactuals, responses, supply
+from ..demand.bootstrap import bootstrap, price_terms
+from ..demand.figures import check_average
 from ..demand.logit import Logit
 from ..demand.summary import summarise
 from ..panel.options import level_of, whole_number
@@ -26,12 +26,26 @@ Labels: TypeAlias = Hashable | Iterable[Hashable]
 Owners: TypeAlias = Mapping[Any, Hashable]
 
 
+class _Models(dict[str, Any]):
+    """A dict that says, wherever it is shown, what its errors are not."""
+
+    def __repr__(self) -> str:
+        return (
+            f"The library's results for {'; '.join(self)}.\nTheir standard errors are smaller than "
+            "the jackknife's, which the summary has. For a table, use ucs.compare."
+        )
+
+
 class DemandResults:
     """A logit for each choice set, as returned by ``ChoiceSetResults.logit``.
 
-    There is no outside good, so every figure is conditional on a purchase being made. Households
-    keep their sets when prices change. ``kind="naive"`` gives the answer of a single logit on the
-    observed shares. Every frame is a new copy that you may change.
+    Without an outside good, every figure is conditional on a purchase being made. Households keep
+    their sets when prices change. ``kind="naive"`` gives the answer of a single logit on the
+    observed shares. A ``std_error`` takes the sets as given. Every frame is a new copy.
+
+    With ``average=True``, a method gives means over the periods, and over the markets weighted by
+    their households. The frame then has no keys or period, and ``markets`` counts those that have
+    the figure. Its ``status`` is "ok" only if that is so in every market.
 
     Examples
     --------
@@ -52,13 +66,15 @@ class DemandResults:
         """``choice_set`` (or "naive" or "pooled"), ``term``, ``choice``, ``estimate``,
         ``std_error``, the 95% interval ``conf_low`` to ``conf_high``, and ``markets``.
 
-        β is the term "price". Constants and controls are those of ``choice`` less the base's.
-        The pooled regression lists its β only."""
+        β is the term "price", also if that enters as its logarithm. An interaction is such as
+        "price:income", the nesting parameter is "rho", and a dummy is such as "region[West]".
+        Constants and traits are those of ``choice`` less the base's. The pooled regression lists
+        only the terms of the price, and rho."""
         labels, rows = self._logit.spec.labels, []
         for name, each in self._logit.regressions.items():
-            terms = [*each.design.terms, Term("price")]
-            for place in [-1] if name == POOLED else range(-1, len(terms) - 1):
-                term, code, _ = terms[place]
+            terms = each.design.terms
+            for own in dict.fromkeys(each.design.endogenous_terms + terms * (name != POOLED)):
+                (term, code, _), place = own, terms.index(own)
                 estimate, error = each.estimates[place], each.errors[place]
                 interval = estimate - each.critical * error, estimate + each.critical * error
                 choice = None if code is None else labels[code]
@@ -75,8 +91,9 @@ class DemandResults:
         """``choice_set``, the effective ``first_stage_f``, ``j_statistic``, ``j_p_value``, and the
         95% Anderson-Rubin interval ``ar_low`` to ``ar_high``, which weak instruments do not harm.
 
-        J is NaN with one instrument. The interval's ends are infinite if it is unbounded, and
-        NaN if every β is rejected."""
+        With nests or interactions, F is that of the weakest term given the others. J is NaN with
+        no instrument to spare. The interval's ends are infinite if it is unbounded, and NaN if
+        every β is rejected. All are NaN with no instruments."""
         regressions = self._logit.regressions
         frame = pd.DataFrame([each.diagnostics for each in regressions.values()])
         frame.insert(0, "choice_set", list(regressions))
@@ -86,9 +103,12 @@ class DemandResults:
     def models(self) -> dict[str, Any]:
         """The linearmodels result of each regression (statsmodels for OLS); β is ``price_diff``.
 
-        With the correction, a model's data are the corrected and weighted rows, and
-        ``coefficients`` has jackknife errors in place of the model's own."""
-        return {name: each.model for name, each in self._logit.regressions.items()}
+        **Do not report their standard errors.** They ignore that clusters are few, and are smaller
+        than the jackknife's in ``coefficients`` and the summary, unless there is no correction.
+        ``ucs.compare`` makes a table with the right ones. A model's rows are contrasts between log
+        shares, corrected and weighted."""
+        models = {name: each.model for name, each in self._logit.regressions.items()}
+        return _Models(models) if self._logit.options.corrects else models
 
     @property
     def plot(self) -> DemandPlots:
@@ -105,7 +125,11 @@ class DemandResults:
         return summarise(self._logit)
 
     def elasticities(
-        self, kind: Kind | Literal["by_set"] = "mixed", cross: bool = False
+        self,
+        kind: Kind | Literal["by_set"] = "mixed",
+        cross: bool = False,
+        *,
+        average: bool = False,
     ) -> pd.DataFrame:
         """The percent change in the share of ``choice`` when ``price_of`` costs one percent more.
 
@@ -115,7 +139,8 @@ class DemandResults:
             Of the market's share; the same under the naive logit; or of the share within each
             ``choice_set``.
         cross : bool, default False
-            Give cross-price elasticities too.
+            Give cross-price elasticities too, and those of the outside good's share.
+        average : bool, default False
 
         Returns
         -------
@@ -123,12 +148,13 @@ class DemandResults:
             ``period``, ``choice``, ``price_of``, ``elasticity``, its ``std_error`` given the sets,
             and ``covered``: the part of the buyers whose set has its own β or needs none.
         """
-        return responses.elasticities(self._logit, kind, cross)
+        return responses.elasticities(self._logit, kind, cross, check_average(average))
 
-    def diversion(self, *, kind: Kind = "mixed") -> pd.DataFrame:
+    def diversion(self, *, kind: Kind = "mixed", average: bool = False) -> pd.DataFrame:
         """Of the buyers that ``choice`` loses to a small price rise, the part that goes ``to``
-        each rival. It is NaN for a choice that loses none."""
-        return responses.diversion(self._logit, kind)
+        each rival or to the outside good: ``diversion``, and its ``std_error``. It is NaN for a
+        choice that loses none."""
+        return responses.diversion(self._logit, kind, check_average(average))
 
     def predict(
         self,
@@ -138,12 +164,13 @@ class DemandResults:
         remove: Labels = None,
         kind: Kind = "mixed",
     ) -> pd.DataFrame:
-        """Market shares at new prices, or with other sets. Unobserved quality stays as it was.
+        """Market shares with other products or other sets. Unobserved quality stays as it was.
 
         Parameters
         ----------
         products : DataFrame, optional
-            New prices, laid out as for ``logit``. Only the prices count.
+            New prices, laid out as for ``logit``. Any control or interaction that it has counts
+            too, at its estimated effect.
         add : label or list of labels, optional
             Put into every set. A newcomer's odds against a set's members are borrowed from the
             full set (failing that, the largest that holds them all), and the set keeps its β.
@@ -159,25 +186,29 @@ class DemandResults:
         """
         return counterfactuals.predict(self._logit, products, add, remove, kind)
 
-    def markups(self, owners: Owners | None = None, *, kind: Kind = "mixed") -> pd.DataFrame:
+    def markups(
+        self, owners: Owners | None = None, *, kind: Kind = "mixed", average: bool = False
+    ) -> pd.DataFrame:
         """The constant marginal costs at which the prices meet Bertrand first-order conditions.
 
-        Households that consider one brand never leave it, so these prices can only be a local
-        maximum of profit. A firm moves a product's price in all periods together.
+        Households that consider one brand and no outside good never leave it, so these prices can
+        then only be a local maximum of profit. A firm moves a price in all periods together.
 
         Parameters
         ----------
         owners : mapping, optional
             The firm of each choice. One that is not listed is a firm of its own name.
         kind : {"mixed", "naive"}, default "mixed"
+        average : bool, default False
 
         Returns
         -------
         DataFrame
-            ``choice``, its mean ``price``, ``cost``, ``markup`` (price less cost) and ``status``:
-            "ok", "negative cost", "second-order condition fails" or "no solution".
+            ``choice``, its mean ``price``, ``cost``, ``markup`` (price less cost), ``status`` and
+            the markup's ``std_error``. The status is "ok", "negative cost", "second-order
+            condition fails" or "no solution".
         """
-        return counterfactuals.markups(self._logit, owners, kind)
+        return supply.markups(self._logit, owners, kind, check_average(average))
 
     def merger(
         self,
@@ -185,31 +216,67 @@ class DemandResults:
         new_owners: Owners,
         *,
         fixed: Labels = None,
+        costs: pd.DataFrame | Mapping[Any, float] | Hashable | None = None,
         kind: Kind = "mixed",
+        average: bool = False,
     ) -> pd.DataFrame:
-        """The local Bertrand equilibrium under new owners, at the costs that ``markups`` gives.
+        """The local Bertrand equilibrium under new owners.
 
         Parameters
         ----------
         owners, new_owners : mapping
-            The firms before and after, each as in ``markups``.
+            The firms before and after, each as in ``markups``. A change that looks like a slip,
+            such as none at all, gets a warning.
         fixed : label or list of labels, optional
-            Alternatives that keep their price, as an outside good does. By default all respond.
+            Alternatives that keep their price. By default all respond.
+        costs : DataFrame, column or mapping, optional
+            The marginal costs afterwards: a frame with the keys, ``choice`` and ``cost``, such as
+            ``markups`` gives; a column of the logit's products; or one for each choice. Where none
+            is given, it is that of ``markups``. Other costs than those move prices even with no
+            merger, and they are taken as exact.
         kind : {"mixed", "naive"}, default "mixed"
+        average : bool, default False
 
         Returns
         -------
         DataFrame
             ``choice``, ``price``, ``new_price``, ``share`` and ``new_share``, as means over the
-            periods, and ``status`` as in ``markups``. "no solution" is common when the new firm
-            owns whole sets, whose households would pay any price.
+            periods; ``status``; and the new price's ``std_error``. The status is as in ``markups``,
+            but a fault in any product of the merging firms is given to the whole market. "no
+            solution" is common without an outside good, when the new firm owns whole sets.
         """
-        return counterfactuals.merger(self._logit, owners, new_owners, fixed, kind)
+        average = check_average(average)
+        return supply.merger(self._logit, owners, new_owners, fixed, costs, kind, average)
 
-    def surplus(self, products: pd.DataFrame, *, kind: Kind = "mixed") -> pd.DataFrame:
-        """The ``change`` in consumer surplus at the prices in ``products``, per purchase, in the
-        unit of the prices. A household with one alternative, or a β of zero, pays the full rise."""
-        return counterfactuals.surplus(self._logit, products, kind)
+    def surplus(
+        self,
+        products: pd.DataFrame | None = None,
+        *,
+        add: Labels = None,
+        remove: Labels = None,
+        kind: Kind = "mixed",
+        average: bool = False,
+    ) -> pd.DataFrame:
+        """The change in consumer surplus for each household and trip, in the unit of the prices.
+
+        A household with one alternative, or a β of zero, pays the whole of a price rise.
+
+        Parameters
+        ----------
+        products, add, remove
+            As in ``predict``: new prices and characteristics, which are taken as exact; the worth
+            of considering a brand; or of losing it.
+        kind : {"mixed", "naive"}, default "mixed"
+        average : bool, default False
+
+        Returns
+        -------
+        DataFrame
+            ``change``, its ``std_error``, and ``lost``: the share of the households that is left
+            with no alternative. They are not in the mean, and get a warning.
+        """
+        average = check_average(average)
+        return counterfactuals.surplus(self._logit, products, add, remove, kind, average)
 
     def bootstrap(
         self,
@@ -231,21 +298,23 @@ class DemandResults:
         reselect : bool, default False
             Select the sets again in each draw too, which takes as long as the fit.
         markets : bool, default True
-            Then resample the markets. The households' noise counts in both steps, so the
-            intervals err on the wide side. False shows that noise alone, which is too little
-            for an interval of β.
+            Then resample the markets, or their clusters. The households' noise counts in both
+            steps, so the intervals err on the wide side. False shows that noise alone, which is
+            too little for an interval of β.
         level, seed, n_jobs, progress
             As in ``ChoiceSetResults.bootstrap``.
 
         Returns
         -------
         DataFrame
-            The rows of ``coefficients`` for the price, and how many ``draws`` gave each β.
+            The rows of ``coefficients`` for the price's terms and rho, and how many ``draws``
+            gave each.
         """
         n, seed = whole_number(n, "n", 2), whole_number(seed, "seed", 0)
         runner = Runner(n_jobs, progress)
         spread = bootstrap(self._logit, n, reselect, markets, level_of(level), seed, runner)
-        betas = self.coefficients.query("term == 'price'").reset_index(drop=True)
+        rows = [(name, term.name) for name, term in price_terms(self._logit)]
+        betas = pd.DataFrame(rows, columns=["choice_set", "term"]).merge(self.coefficients, "left")
         return betas.assign(**{str(name): column for name, column in spread.items()})
 
     def __repr__(self) -> str:

@@ -5,10 +5,19 @@ usual name, in any letter case; pass ``False`` to say that an optional one does 
 """
 
 from .clustering import markets
-from .instruments import neighbour_mean, rival_mean
+from .instruments import differentiation, neighbour_mean, rival_mean
 from .ledger import report
 from .purchases import trips
 from .shelves import shelf
 from .unit_prices import prices
 
-__all__ = ["markets", "neighbour_mean", "prices", "report", "rival_mean", "shelf", "trips"]
+__all__ = [
+    "differentiation",
+    "markets",
+    "neighbour_mean",
+    "prices",
+    "report",
+    "rival_mean",
+    "shelf",
+    "trips",
+]

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..arrays import IntArray
+from ..arrays import BoolArray, IntArray
 from ..errors import DataError, OptionError, listing, warn
 from ..panel.groups import shown
 from ..panel.labels import code_choices, folded, plain, sort_key
@@ -41,6 +41,32 @@ def code_brands(
     labels = sorted(set(named), key=sort_key)
     position = {label: code for code, label in enumerate(labels)}
     return np.array([*map(position.__getitem__, named), -1])[codes], pd.Series(labels)
+
+
+def with_outside(
+    brand: IntArray, labels: pd.Series[Any], no_units: BoolArray, outside: Hashable, other: Hashable
+) -> tuple[IntArray, pd.Series[Any], BoolArray]:
+    """The brands with the outside good as the last, and the rows that now have it."""
+    if not isinstance(outside, Hashable) or _is_missing(outside):
+        raise OptionError(f"outside must be a label for buying nothing, not {outside!r}.")
+    names = [folded(each) for each in labels]
+
+    def rows_of(label: Hashable) -> BoolArray:
+        return np.isin(brand, [code for code, name in enumerate(names) if name == folded(label)])
+
+    nothing = (brand < 0) | no_units | rows_of(outside)
+    if not nothing.any() and (nothing := rows_of(other)).any():
+        warn(
+            "Every row has a product, so those that are not in brands are taken to be outside the "
+            f"category. Pass other={outside!r} to say so. If they are its other brands, add a row "
+            "with no product for each trip that bought none."
+        )
+    if not nothing.any():
+        warn(
+            f"No trip has the choice {outside!r}, since every row is a purchase in the category. "
+            "Add a row with no product for each trip that bought none."
+        )
+    return np.where(nothing, len(labels), brand), pd.Series([*labels, outside]), nothing
 
 
 def _is_missing(label: Any) -> bool:

@@ -1,18 +1,19 @@
-"""The paper's two instruments for price."""
+"""Instruments for price: the paper's two, and the distance to the rivals."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import BoolArray, FloatArray, IntArray
-from ..errors import DataError, OptionError, listing, warn
+from ..errors import DataError, listing, warn
 from ..panel.groups import shown
 from ..panel.histories import split_by_market
 from ..panel.options import whole_number
+from ..panel.owners import firms_from, read_assignment
 from .columns import Columns, first_rows, refuse_clashes
 from .globe import on_sphere, read_degrees
 
@@ -32,12 +33,27 @@ class _Products:
         table.refuse_repeats(self.identity, "Average them, or name the time with period=.")
         self.column = table.required("column", column)
         self.values = table.numbers(self.column)
-        self.mention(np.isnan(self.values), f"Column {column!r} is missing, so not averaged, for")
+        self.mention(np.isnan(self.values), f"Column {column!r} is missing, so not used, for")
 
     def groups(self, names: list[Hashable]) -> list[IntArray]:
         """The rows that agree in these columns, in an order that does not depend on the rows'."""
         codes, order = self.table.codes(names), np.argsort(self.table.codes(self.identity))
         return [order[rows] for rows in split_by_market(codes[order], int(codes.max()) + 1)]
+
+    def rivals(self, owners: Any) -> Iterator[tuple[IntArray, BoolArray]]:
+        """The rows of each market and period, and each one's rivals that have a value."""
+        codes, brands = pd.factorize(self.table[self.choice])
+        labels = list(brands)
+
+        def code(label: Any) -> int:
+            if label not in labels:
+                raise DataError(f"owners names {shown(label)}, which column {self.choice!r} lacks.")
+            return labels.index(label)
+
+        listed = read_assignment({} if owners is None else owners, "owners", "firm", code)
+        firm = pd.factorize(pd.Series(firms_from(listed, labels, "owners"), dtype=object))[0][codes]
+        for group in self.groups([*self.market, *self.period]):
+            yield group, (firm[group, None] != firm[group]) & ~np.isnan(self.values[group])
 
     def mention(self, rows: BoolArray, message: str) -> None:
         if rows.any():
@@ -90,20 +106,55 @@ def rival_mean(
     [16.0, 15.0, 13.0]
     """
     rows = _Products(products, column, market, period, choice)
-    brands = rows.table[rows.choice].tolist()
-    if owners is not None and not isinstance(owners, Mapping | pd.Series):
-        raise OptionError("owners must map each choice to its firm, as in {'GM': 'A', 'K': 'A'}.")
-    firms = {} if owners is None else dict(owners)
-    if unknown := [shown(each) for each in firms if each not in brands]:
-        raise DataError(f"owners names {listing(unknown)}, which column {rows.choice!r} lacks.")
-    firm = pd.factorize(pd.Series([firms.get(each, each) for each in brands], dtype=object))[0]
-    means = np.full(len(brands), np.nan)
-    for group in rows.groups([*rows.market, *rows.period]):
-        values = rows.values[group]
-        rivals = (firm[group, None] != firm[group]) & ~np.isnan(values)
-        means[group] = _mean(np.nan_to_num(values), rivals)
+    means = np.full(len(rows.values), np.nan)
+    for group, rivals in rows.rivals(owners):
+        means[group] = _mean(np.nan_to_num(rows.values[group]), rivals)
     rows.mention(np.isnan(means), "There is no rival, so the mean is NaN, for")
     return rows.with_column(f"rival_{column}" if name is None else name, means)
+
+
+def differentiation(
+    products: pd.DataFrame,
+    column: Hashable,
+    *,
+    market: Hashable | Iterable[Hashable] = None,
+    period: Hashable | None = None,
+    choice: Hashable | None = None,
+    owners: Mapping[Any, Hashable] | None = None,
+    name: Hashable | None = None,
+) -> pd.DataFrame:
+    """Add the sum of the squared distances to the rivals in a characteristic.
+
+    A brand with no close rival can charge more. This is Gandhi and Houde's instrument. Unlike the
+    rivals' mean, it still varies when the brand's own value is a control and there is no outside
+    good, if a market has three brands or more. It is valid only if characteristics are set without
+    regard to unobserved quality.
+
+    Parameters
+    ----------
+    products, column, market, period, choice, owners
+        As in ``rival_mean``.
+    name : label, optional
+        Of the new column. By default, ``differentiation_`` and the name of ``column``.
+
+    Returns
+    -------
+    DataFrame
+        A copy of ``products`` with that column. It is zero where there is no rival, and NaN where
+        the brand's own value is missing.
+
+    Examples
+    --------
+    >>> products = pd.DataFrame({"market": 1, "choice": ["GM", "K", "Q"], "ounces": [12, 14, 18]})
+    >>> ucs.scanner.differentiation(products, "ounces")["differentiation_ounces"].tolist()
+    [40.0, 20.0, 52.0]
+    """
+    rows = _Products(products, column, market, period, choice)
+    sums = np.full(len(rows.values), np.nan)
+    for group, rivals in rows.rivals(owners):
+        values = rows.values[group]
+        sums[group] = ((values[:, None] - np.nan_to_num(values)) ** 2 * rivals).sum(axis=1)
+    return rows.with_column(f"differentiation_{column}" if name is None else name, sums)
 
 
 def neighbour_mean(

@@ -14,7 +14,7 @@ from ..arrays import BoolArray, FloatArray, IntArray
 from ..errors import DataError, OptionError
 from ..panel.options import whole_number
 from ..panel.periods import period_ranks
-from .brands import Brands, code_brands
+from .brands import Brands, code_brands, with_outside
 from .columns import Columns, first_rows, joint, refuse_clashes
 from .ledger import Ledger
 
@@ -32,6 +32,7 @@ def trips(
     spend: Hashable | None = None,
     brands: Brands = None,
     other: Hashable = "other",
+    outside: Hashable | None = None,
     several: Several | None = None,
     exclude_months: int | Iterable[int] = (),
     periods: int | Literal["all"] = 3,
@@ -61,6 +62,11 @@ def trips(
         The brand of each product, or the products that are brands of their own. By default, all.
     other : label, default "other"
         The brand of the remaining products.
+    outside : label, optional
+        Keep the trips with no purchase in the category, with this as their choice. Such a trip
+        needs a row whose product is missing, as a left merge of all trips with the purchases gives,
+        or is this label, or has no units. If the rows are whole baskets, list the category's
+        products in ``brands`` and give ``other`` this label too.
     several : {"drop_trip", "drop_household", "largest"}, optional
         What becomes of a trip with several brands. It is dropped (the default, with a warning);
         its household is, as in the paper; or it counts for the brand with the largest spend,
@@ -123,8 +129,13 @@ def trips(
     ledger = Ledger(len(who), trips=occasion, households=who)
     for role, codes in (("household", who), ("trip", basket), ("date", time)):
         ledger.fault(f"missing {role}", codes < 0)
-    if quantity is not None:
-        ledger.fault("no units bought", table.numbers(quantity) <= 0)
+    no_units = np.zeros(len(who), bool) if quantity is None else table.numbers(quantity) <= 0
+    if outside is None:
+        ledger.fault("no units bought", no_units)
+    else:
+        brand, labels, nothing = with_outside(brand, labels, no_units, outside, other)
+        needless = nothing & _any_on(occasion, ledger.kept & ~nothing)
+        ledger.rule("nothing of the category, on a trip that bought from it", needless)
     # Every purchase so far was a trip, so that dropping it later leaves a gap.
     position = joint(np.where(ledger.kept, occasion, -1))
     if months:

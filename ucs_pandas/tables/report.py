@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import html
+import math
 import textwrap
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 WIDTH = 88
+# A tabular cannot break across pages, so a longer table is set in parts.
+MOST_LATEX_ROWS = 40
 _LATEX = str.maketrans(
     {
         **{character: "\\" + character for character in "&%$#_{}"},
@@ -24,6 +27,14 @@ _LATEX = str.maketrans(
         "*": "{*}",
     }
 )
+_PRINTABLE, _GREEK = "ßæÆøØœŒłŁ£€¥¢©®™°±×§–—‘’“”…", "αβγδεζηθικμνξπρστυφχψω"
+_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0323\u0327",
+        "`'^~=u.\"rHvdc",
+        strict=True,
+    )
+)
 
 
 def visible(text: str) -> str:
@@ -33,7 +44,21 @@ def visible(text: str) -> str:
 
 def latex(text: str) -> str:
     """Text as LaTeX that prints it."""
-    return visible(text).translate(_LATEX)
+    return "".join(map(_for_pdflatex, unicodedata.normalize("NFC", visible(text))))
+
+
+def _for_pdflatex(character: str) -> str:
+    """With no package it knows few characters past ASCII. Any other is shown by its code."""
+    base, *accents = list(unicodedata.normalize("NFD", character))
+    if character.isascii() or character in _PRINTABLE:
+        return character.translate(_LATEX)
+    if base.isascii() and base.isalpha() and set(accents) <= set(_ACCENTS):
+        for accent in accents:
+            base = rf"\{_ACCENTS[accent]}{{{base}}}"
+        return base
+    if character in _GREEK:
+        return rf"$\{unicodedata.name(character).split()[-1].lower()}$"
+    return f"{{[}}U+{ord(character):04X}{{]}}"
 
 
 def _width(text: str) -> int:
@@ -43,7 +68,8 @@ def _width(text: str) -> int:
 
 @dataclass(frozen=True)
 class Table:
-    """Cells that are already text. The first ``n_labels`` columns are labels, the rest numbers."""
+    """Cells that are already text. The first ``n_labels`` columns are labels, the rest numbers.
+    A row of one cell is a heading."""
 
     title: str
     header: Sequence[str]
@@ -52,6 +78,26 @@ class Table:
 
     def cells(self, escape: Callable[[str], str]) -> list[list[str]]:
         return [[escape(cell) for cell in row] for row in (self.header, *self.rows)]
+
+
+def _tabulars(table: Table) -> Iterator[str]:
+    """Its parts in LaTeX, each with the header. A part ends before a heading if it can."""
+    header, *rows = table.cells(latex)
+    width = len(header)
+    columns = "l" * table.n_labels + "r" * (width - table.n_labels)
+
+    def line(row: list[str]) -> str:
+        heading = rf"\multicolumn{{{width}}}{{l}}{{\textit{{{row[0]}}}}}"
+        return (" & ".join(row) if len(row) == width else heading) + r" \\"
+
+    while True:
+        end = min(len(rows), MOST_LATEX_ROWS)
+        if end < len(rows):
+            end = max((n for n in range(1, end + 1) if len(rows[n]) < width), default=end)
+        body = [r"\hline", line(header), r"\hline", *map(line, rows[:end]), r"\hline"]
+        yield "\n".join([rf"\begin{{tabular}}{{{columns}}}", *body, r"\end{tabular}"])
+        if not (rows := rows[end:]):
+            return
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,11 +117,12 @@ class Summary:
         parts = ["\n".join(lines)]
         for table in self._tables:
             cells = table.cells(visible)
-            widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+            full = (row for row in cells if len(row) == len(table.header))
+            widths = [max(map(_width, column)) for column in zip(*full, strict=True)]
             cells.insert(1, ["-" * width for width in widths])
             lines = [visible(table.title)]
             for row in cells:
-                gaps = [" " * (width - _width(c)) for c, width in zip(row, widths, strict=True)]
+                gaps = [" " * (width - _width(c)) for c, width in zip(row, widths, strict=False)]
                 padded = [
                     cell + gap if place < table.n_labels else gap + cell
                     for place, (cell, gap) in enumerate(zip(row, gaps, strict=True))
@@ -106,6 +153,10 @@ class Summary:
             parts.append('<table class="dataframe" style="margin: 0 0 1em 0; width: auto">')
             for number, row in enumerate(table.cells(escape)):
                 tag = "td" if number else "th"
+                if len(row) < len(table.header):
+                    style = f'colspan="{len(table.header)}" style="text-align: left"'
+                    parts.append(f"<tr><th {style}>{row[0]}</th></tr>")
+                    continue
                 sides = ["left"] * table.n_labels + ["right"] * (len(row) - table.n_labels)
                 cells = "".join(
                     f'<{tag} style="text-align: {side}">{cell}</{tag}>'
@@ -124,13 +175,8 @@ class Summary:
         heading = rf"\noindent\textbf{{{latex(self._title)}}}"
         parts = ["\\\\\n".join([heading, *map(latex, filter(None, [self._verdict, *self._lines]))])]
         for table in self._tables:
-            header, *rows = (" & ".join(row) + r" \\" for row in table.cells(latex))
-            columns = "l" * table.n_labels + "r" * (len(table.header) - table.n_labels)
             title = rf"\medskip\noindent\textbf{{{latex(table.title)}}}\\*[2pt]"
-            body = [r"\hline", header, r"\hline", *rows, r"\hline"]
-            parts.append(
-                "\n".join([title, rf"\begin{{tabular}}{{{columns}}}", *body, r"\end{tabular}"])
-            )
+            parts.append(title + "\n" + "\n\n\\medskip\\noindent\n".join(_tabulars(table)))
         if self._notes:
             items = (rf"\item {latex(note)}" for note in self._notes)
             parts.append("\n".join([r"\begin{itemize}", *items, r"\end{itemize}"]))
@@ -146,3 +192,10 @@ class Summary:
 def number(value: float, digits: int = 3) -> str:
     """A number for a table, or a dash for one that is not given."""
     return "-" if value != value else f"{value:,.{digits}f}"
+
+
+def digits_for(*values: float) -> int:
+    """Decimals for about three digits of the largest. Prices come in any unit, so a coefficient
+    may be far from one."""
+    largest = max((abs(each) for each in values if math.isfinite(each)), default=0.0)
+    return min(max(2 - math.floor(math.log10(max(largest, 1e-9))), 2), 9)

@@ -11,6 +11,7 @@ import pandas as pd
 from ..errors import DataError, OptionError, listing, warn
 from ..panel.groups import Source, shown
 from ..panel.options import name_by_look, names_in
+from ..panel.price_functions import function_of_price
 from ..panel.restrictions import label_code, read_restrictions
 from ..panel.sample import Step
 from ..panel.shelves import Shelves, read_shelves
@@ -22,6 +23,8 @@ from .fitted import Fitted, Market, Unfitted
 from .specification import Specification, specify
 from .summary import notes_of
 
+# The rows that are looked at for controls that are made of the price.
+SAMPLE = 100_000
 RESTRICTIONS = {"always": None, "within": None, "min_size": 1, "max_sets": None}
 RESULT_COLUMNS = {
     *(
@@ -77,6 +80,17 @@ def _notes(shelves: Shelves, spec: Specification) -> Iterator[str]:
             f"{shelves.where(free[0])}. They are used as they are. If such a price stands for a "
             "missing one, mend it or drop the trip."
         )
+    price, trip = shelves.attributes[spec.price].values[:SAMPLE], shelves.trip[:SAMPLE]
+    numbers = {n: a.values[:SAMPLE] for n, a in shelves.attributes.items() if a.levels is None}
+    for name in (each for each in spec.controls if each in numbers):
+        others = {n: each for n, each in numbers.items() if n not in (name, spec.price)}
+        alternatives = shelves.alternatives[:SAMPLE].astype(np.int64)
+        if function_of_price(numbers[name], price, alternatives, trip, others):
+            yield (
+                f"The control {name!r} is a function of the price. Controls are held fixed when a "
+                "price moves, so elasticities, diversion and surplus are wrong. Leave it out, or "
+                "use predict() with both columns changed."
+            )
     never = []
     for j in range(len(shelves.keys)):
         own, where = (

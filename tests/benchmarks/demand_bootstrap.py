@@ -1,0 +1,43 @@
+"""Coverage of DemandResults.bootstrap beside the jackknife's, in 34 markets whose sets vary."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+import ucs_pandas as ucs
+
+from ..worlds import logit_world
+from .harness import header, options, percent, row
+
+RESAMPLES = 60
+
+
+def experiment(seed):
+    warnings.simplefilter("ignore", ucs.ChoiceSetWarning)
+    world = logit_world(np.random.default_rng(seed), vary=True)
+    demand = world.fit().logit(world.products, **world.columns)
+    own = demand.coefficients.query("term == 'price'").set_index("choice_set")
+    resampled = demand.bootstrap(RESAMPLES).set_index("choice_set")
+    truth = world.betas.reindex(own.index)
+    columns = {
+        "jackknife": truth.between(own["conf_low"], own["conf_high"]),
+        "bootstrap": truth.between(resampled["conf_low"], resampled["conf_high"]),
+        "bootstrap, ± 1.96 errors": (own["estimate"] - truth).abs() < 1.96 * resampled["std_error"],
+        "its error / the jackknife's": resampled["std_error"] / own["std_error"],
+        "that of models / the jackknife's": pd.Series(
+            {name: each.std_errors["price_diff"] for name, each in demand.models.items()}
+        )
+        / own["std_error"],
+    }
+    return pd.DataFrame(columns).loc[truth.dropna().index]
+
+
+if __name__ == "__main__":
+    run = options(__doc__, draws=40)
+    calls = (delayed(experiment)([run.seed, draw]) for draw in range(run.draws))
+    found = pd.concat(Parallel(n_jobs=run.jobs)(calls))
+    header("set", "worlds", *found.columns)
+    for name, own in [*found.groupby(level=0), ("all", found)]:
+        row(name, len(own), *(percent(own[column]) for column in found.columns))

@@ -1,0 +1,151 @@
+"""``ucs.compare``: several estimates of demand side by side, as a table for a paper."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from ..demand import checks, summary
+from ..errors import OptionError
+from ..tables.fitted import NAIVE, POOLED
+from ..tables.report import Summary, Table, digits_for, number
+from ..trips import checks as trip_checks
+from ..trips.summary import notes_of
+from .demand import DemandResults
+from .trips import TripResults
+
+# The parts of the table, in their order.
+COEFFICIENTS, ELASTICITIES, SPECIFICATION = range(3)
+# A cell's part and heading, the name of its row, and its lines: a figure, and maybe an error.
+Cell = tuple[tuple[int, str], str, list[str]]
+TITLES = {NAIVE: "Naive logit", POOLED: "All sets, pooled"}
+ESTIMATORS = {"gmm": "GMM", "paper": "paper's GMM", "2sls": "2SLS", "ols": "OLS"}
+
+
+def _estimate(value: float, error: float) -> list[str]:
+    digits = digits_for(value, error)
+    return [number(value, digits), f"({number(error, digits)})"]
+
+
+def _elasticities(frame: pd.DataFrame, where: str = "") -> Iterator[Cell]:
+    for label, value, error in frame[["choice", "elasticity", "std_error"]].itertuples(index=False):
+        yield (ELASTICITIES, f"Own-price elasticities{where}"), str(label), _estimate(value, error)
+
+
+def _of_demand(demand: DemandResults) -> Iterator[Cell]:
+    logit, spec = demand._logit, demand._logit.spec
+    for name, each in logit.regressions.items():
+        part, tests = (COEFFICIENTS, TITLES.get(name, f"Set {name}")), each.diagnostics
+        for term, pair in summary.common_terms(spec, each).items():
+            yield part, term, _estimate(*pair)
+        yield part, "first-stage F", [number(tests.first_stage_f, 1)]
+        yield part, "J statistic", [number(tests.j_statistic, 2)]
+        yield part, "J p-value", [number(tests.j_p_value, 2)]
+        yield part, "markets", [f"{each.design.n_markets:,}"]
+        yield part, "clusters", [f"{each.design.n_clusters:,}"]
+    yield from _elasticities(demand.elasticities(average=True))
+    part = SPECIFICATION, "Specification"
+    yield part, "estimator", [ESTIMATORS[logit.options.estimator]]
+    yield part, "outside good", ["no" if spec.outside is None else "yes"]
+
+
+def _of_trips(model: TripResults) -> Iterator[Cell]:
+    fitted = model._fitted
+    names, several = list(fitted.keys.names), len(fitted.outcomes) > 1
+
+    def of_market(frame: pd.DataFrame, j: int) -> pd.DataFrame:
+        keys = zip(*(frame[name] for name in names), strict=True)
+        return frame[[fitted.keys.find(key) == j for key in keys]] if names else frame
+
+    coefficients, elasticities, markets = model.coefficients, model.elasticities(), model.markets
+    for j, market in fitted.markets.items():
+        where = f", {fitted.keys.describe(j)}" * several
+        part, own = (COEFFICIENTS, f"Logit of trips{where}"), of_market(coefficients, j)
+        for term, choice, kind, value, error in own.iloc[:, -7:-2].itertuples(index=False):
+            name = str(term) + f", {choice}" * (pd.isna(choice) is not True)
+            yield part, "sd of " * (kind == "sd") + name, _estimate(value, error)
+        households = [number(markets["households"][j], 0)]
+        yield part, "sets", [str(len(market.set_order))]
+        yield part, "base", [str(fitted.label(j, market.design.base))]
+        yield part, "trips", [number(markets["trips"][j], 0)]
+        yield part, "first-stage F", [number(market.first_stage_f, 1)]
+        yield part, "log likelihood", [number(market.estimate.loglik, 1)]
+        yield part, "markets", ["1"]
+        yield part, "clusters", households if fitted.spec.clustered else ["-"]
+        yield from _elasticities(of_market(elasticities, j), where)
+    yield (SPECIFICATION, "Specification"), "estimator", ["likelihood"]
+
+
+def _notes(result: DemandResults | TripResults) -> Iterator[str]:
+    """How it was estimated, and then what should keep it from being published."""
+    if isinstance(result, TripResults):
+        fitted = result._fitted
+        errors = "clustered by household" if fitted.spec.clustered else "classical"
+        instruments = ", ".join(map(str, fitted.spec.instruments)) or "none"
+        yield f"Instruments: {instruments}. Errors: {errors}."
+        yield from notes_of(fitted, trip_checks.alarms)
+        return
+    logit, spec = result._logit, result._logit.spec
+    yield (
+        f"Instruments: {summary.listed(spec, 'instrument')}. "
+        f"Controls: {summary.listed(spec, 'characteristic', 'trait')}. "
+        + f"Nests: {summary.nests_of(spec)}. " * (spec.nests is not None)
+        + f"Errors: {summary.kind_of_errors(logit)}."
+    )
+    yield from checks.alarms(logit)
+
+
+def _rows(cells: dict[str, dict[int, list[str]]], n_columns: int) -> Iterator[list[str]]:
+    """Those of the price come first, then other estimates, and then what describes the whole."""
+    height = {name: max(map(len, own.values())) for name, own in cells.items()}
+    for name in sorted(cells, key=lambda name: (-height[name], name not in ("price", "log price"))):
+        for n in range(height[name]):
+            own = [cells[name][k][n] if k in cells[name] else "" for k in range(n_columns)]
+            yield [name * (n == 0), *own]
+
+
+def compare(results: Mapping[Any, DemandResults | TripResults]) -> Summary:
+    """Put several specifications side by side, with the standard errors of their summaries.
+
+    The table has each regression's coefficients, first-stage F, J test, markets and clusters, and
+    then the own-price elasticities, as means over the markets. Constants and the effects of traits
+    are left to ``coefficients``, except for a logit of trips.
+
+    Parameters
+    ----------
+    results : mapping
+        From each column's title to a ``DemandResults`` or a ``TripResults``.
+
+    Returns
+    -------
+    Summary
+        Print it, show it in a notebook, or call its ``as_text``, ``as_html`` or ``as_latex``.
+
+    Examples
+    --------
+    >>> rows = ucs.simulate_trips({"a": 0.0, "b": -0.5, "c": -1.0}, households=300)
+    >>> plain = rows.choicesets.logit(sets=False, random=False)
+    >>> iv = rows.choicesets.logit(sets=False, random=False, instruments="cost")
+    >>> "first-stage F" in ucs.compare({"plain": plain, "IV": iv}).as_latex()
+    True
+    """
+    if not isinstance(results, Mapping) or not results:
+        raise OptionError("compare takes a dict from names to results, as in {'IV': demand}.")
+    parts: dict[tuple[int, str], dict[str, dict[int, list[str]]]] = defaultdict(dict)
+    for column, (name, result) in enumerate(results.items()):
+        if not isinstance(result, DemandResults | TripResults):
+            raise OptionError(
+                f"compare takes the results of logit(), and {name!r} is a {type(result).__name__}."
+            )
+        cells = _of_demand(result) if isinstance(result, DemandResults) else _of_trips(result)
+        for part, row, lines in cells:
+            parts[part].setdefault(row, {})[column] = lines
+    body = []
+    for part in sorted(parts, key=lambda part: (part[0], part[1] == TITLES[POOLED])):
+        body += [[part[1]], *_rows(parts[part], len(results))]
+    notes = [f"{name}: {note}" for name, result in results.items() for note in _notes(result)]
+    table = Table("Standard errors are in parentheses", ["", *map(str, results)], body)
+    return Summary("Demand estimates", [], [table], notes)
