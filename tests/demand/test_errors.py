@@ -40,11 +40,19 @@ def test_errors_match_the_spread_over_samples_of_the_same_markets(rng):
         for _ in range(8)
     ]
     for name, method in FIGURES.items():
-        for average in (False, True)[: 1 + (name != "new_price")]:
-            frames = [method(each, average=average) for each in demands]
-            spread = np.std([each[name] for each in frames], axis=0, ddof=1)
-            errors = np.mean([each["std_error"] for each in frames], axis=0)
-            assert 0.6 < np.median(errors / spread) < 1.8, (name, average)
+        frames = [method(each) for each in demands]
+        spread = np.std([each[name] for each in frames], axis=0, ddof=1)
+        errors = np.mean([each["std_error"] for each in frames], axis=0)
+        assert 0.7 < np.median(errors / spread) < 1.7, name
+
+
+def test_the_noise_of_independent_markets_and_periods_averages_out(rng):
+    # With one set, diversion is a function of the period's shares alone.
+    industry = Industry(ONE_SET)
+    products = industry.products()
+    demand = industry.fit(products, 2000, rng).logit(products, **OUTSIDE)
+    variances = demand.diversion().eval("v = std_error**2").groupby(["choice", "to"])["v"].sum()
+    assert np.allclose(demand.diversion(average=True)["std_error"], variances**0.5 / (14 * 3), 1e-3)
 
 
 @pytest.mark.parametrize("name", FIGURES)
@@ -95,7 +103,7 @@ def test_the_bootstrap_draws_whole_clusters(years):
     fit, products = years
     options = {"instruments": "cost", "correction": None, "choice_sets": [FULL]}
     errors = [
-        fit.logit(products, **options, cluster=cluster).bootstrap(20)["std_error"][0]
+        fit.logit(products, **options, cluster=cluster).bootstrap(50)["std_error"][0]
         for cluster in ("market", None)
     ]
     assert errors[0] > 1.2 * errors[1]
