@@ -265,3 +265,14 @@ def test_the_rivals_mean_collapses_into_own_size_and_the_error_says_what_to_use(
     sized = ucs.scanner.differentiation(sized, "size")
     demand = fit.logit(sized, instruments=["cost", "differentiation_size"], controls="size")
     assert demand.diagnostics["j_p_value"].notna().all()
+
+
+def test_with_an_interaction_the_plot_shows_beta_at_the_mean(noisy):
+    fit, products = noisy
+    centred = products.assign(income=products["income"] - products["income"].mean())
+    expected = fit.logit(centred, **OUTSIDE, interactions="income").coefficients.iloc[0]
+    ax = fit.logit(
+        products.eval("income = income + 50"), **OUTSIDE, interactions="income"
+    ).plot.betas()
+    ends = ax.collections[-1].get_segments()[0][:, 0]
+    assert ends == pytest.approx(expected[["conf_low", "conf_high"]].to_numpy(float), rel=1e-3)

@@ -69,3 +69,11 @@ def test_the_latex_compiles_and_keeps_to_its_pages(results, tmp_path):
 def test_other_things_are_refused(given, message):
     with pytest.raises(ucs.OptionError, match=message):
         ucs.compare(given)
+
+
+def test_regressions_can_be_picked_by_name(results):
+    table = str(ucs.compare(results, choice_sets=["{3, 5}"]))
+    assert "Set {3, 5}" in table
+    assert "Naive logit" not in table
+    with pytest.raises(ucs.OptionError, match="names '{3,5}', which none has"):
+        ucs.compare(results, choice_sets="{3,5}")

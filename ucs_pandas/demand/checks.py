@@ -13,27 +13,15 @@ from ..panel.price_functions import function_of_price
 from ..tables.fitted import POOLED
 from ..tables.notes import doubts
 from .clusters import repeated_prices
-from .logit import Logit, Regression
+from .logit import Logit, market_betas, mean_beta
 from .regression import TWO_STEP
 from .specification import RHO, Specification
-from .terms import Term, price_shifters
+from .terms import Term
 
 # Rules of thumb: Staiger and Stock's for the first-stage F, and the usual one for few clusters.
 WEAK, FEW_CLUSTERS = 10.0, 20
 # A share of the households, and a strength of tastes, that is worth a note.
 NOTABLE = 0.02
-
-
-def market_betas(spec: Specification, regression: Regression) -> FloatArray:
-    """The coefficient of the price in each of a regression's markets, given its traits."""
-    markets = np.unique(regression.design.market).tolist()
-    inside = [spec.priced(spec.catalogue.fitted.panel.markets[j].alternatives) for j in markets]
-    values = [
-        spec.products[j][:, own].mean(axis=(0, 1)) for j, own in zip(markets, inside, strict=True)
-    ]
-    shifters = price_shifters(spec, np.array(values))
-    terms = [regression.estimates[regression.place(t)] * x for t, x in shifters.items()]
-    return np.asarray(np.sum(terms, axis=0))
 
 
 def _functions_of_price(spec: Specification) -> Iterator[str]:
@@ -100,7 +88,7 @@ def alarms(logit: Logit, urgent: bool = False) -> Iterator[str]:
     if odd := [
         f"{name} ({r.estimates[k]:.2f})"
         for name, r, k in rhos
-        if not -r.critical * r.errors[k] * urgent <= r.estimates[k] < 1
+        if not -r.critical * r.errors[k] <= r.estimates[k] < 1
     ]:
         yield (
             f"The nesting parameter rho is not between 0 and 1 for {listing(odd, 8, '; ')}, so the "
@@ -143,7 +131,7 @@ def _of_households(logit: Logit) -> Iterator[str]:
 def cautions(logit: Logit) -> Iterator[str]:
     each, options = logit.regressions.items(), logit.options
     if traits := logit.spec.columns("interaction"):
-        means = (f"{name} {market_betas(logit.spec, r).mean():.4g}" for name, r in each)
+        means = (f"{name} {mean_beta(logit.spec, r)[0]:.4g}" for name, r in each)
         yield (
             f"The price's own row is for a market with zero {listing(traits)}. At their mean, the "
             f"coefficient is: {listing(means, 12, '; ')}."

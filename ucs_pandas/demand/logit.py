@@ -23,7 +23,7 @@ from .design import Design, design_of, obstacle
 from .diagnostics import Diagnostics, diagnose
 from .regression import ESTIMATORS, TWO_STEP, jackknife, library_model, without_weights
 from .specification import Specification
-from .terms import Term
+from .terms import Term, price_shifters
 
 # Past this many clusters, the jackknife leaves them out in this many groups.
 MOST_GROUPS = 100
@@ -107,6 +107,31 @@ class Regression:
 
     def place(self, term: Term) -> int | None:
         return self.design.terms.index(term) if term in self.design.terms else None
+
+
+def _shifters(spec: Specification, regression: Regression) -> tuple[list[int], FloatArray]:
+    """The places of the price's terms, and what multiplies each in the regression's markets."""
+    markets = spec.catalogue.fitted.panel.markets
+    values = [
+        spec.products[j][:, spec.priced(markets[j].alternatives)].mean(axis=(0, 1))
+        for j in np.unique(regression.design.market).tolist()
+    ]
+    shifters = price_shifters(spec, np.array(values))
+    return list(map(regression.design.terms.index, shifters)), np.array(list(shifters.values()))
+
+
+def market_betas(spec: Specification, regression: Regression) -> FloatArray:
+    """The coefficient of the price in each of a regression's markets, given its traits."""
+    places, shifters = _shifters(spec, regression)
+    return regression.estimates[places] @ shifters
+
+
+def mean_beta(spec: Specification, regression: Regression) -> tuple[float, float]:
+    """The mean of those, and its error."""
+    places, shifters = _shifters(spec, regression)
+    means = shifters.mean(axis=1)
+    error = np.linalg.norm(regression.influence[:, places] @ means)
+    return float(regression.estimates[places] @ means), float(error)
 
 
 @dataclass(frozen=True)

@@ -22,8 +22,7 @@ from .view import Frames, View
 class DemandFrames(Protocol):
     """What the plots read of a logit."""
 
-    @property
-    def coefficients(self) -> pd.DataFrame: ...
+    def _betas(self) -> pd.DataFrame: ...
     def elasticities(self, kind: Any, *, cross: bool) -> pd.DataFrame: ...
 
 
@@ -37,10 +36,11 @@ class DemandPlots:
         self._demand, self._fit, self._keys, self._new = demand, fit, keys, new
 
     def betas(self, ax: Axes | None = None) -> Axes:
-        """Each set's price coefficient and its 95% interval, beside the naive logit's."""
+        """Each set's price coefficient and its 95% interval, beside the naive logit's. With
+        interactions, it is that at the mean of the traits."""
         view = View(self._fit, self._keys)
         members = view.sets()["members"]
-        betas = self._demand.coefficients.query("term == 'price'").set_index("choice_set")
+        betas = self._demand._betas()
         special = {POOLED: "all sets, pooled", NAIVE: "naive logit"}
         betas = betas.loc[[name for name in [*members.index, *special] if name in betas.index]]
         labels = [

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import pandas as pd
 
 from ..demand import checks, summary
-from ..errors import OptionError
+from ..errors import OptionError, listing
+from ..panel.options import column_names
 from ..tables.fitted import NAIVE, POOLED
 from ..tables.report import Summary, Table, digits_for, number
 from ..trips import checks as trip_checks
@@ -35,9 +36,11 @@ def _elasticities(frame: pd.DataFrame, where: str = "") -> Iterator[Cell]:
         yield (ELASTICITIES, f"Own-price elasticities{where}"), str(label), _estimate(value, error)
 
 
-def _of_demand(demand: DemandResults) -> Iterator[Cell]:
+def _of_demand(demand: DemandResults, shown: Collection[Any] | None) -> Iterator[Cell]:
     logit, spec = demand._logit, demand._logit.spec
     for name, each in logit.regressions.items():
+        if shown is not None and name not in shown:
+            continue
         part, tests = (COEFFICIENTS, TITLES.get(name, f"Set {name}")), each.diagnostics
         for term, pair in summary.common_terms(spec, each).items():
             yield part, term, _estimate(*pair)
@@ -46,7 +49,12 @@ def _of_demand(demand: DemandResults) -> Iterator[Cell]:
         yield part, "J p-value", [number(tests.j_p_value, 2)]
         yield part, "markets", [f"{each.design.n_markets:,}"]
         yield part, "clusters", [f"{each.design.n_clusters:,}"]
-    yield from _elasticities(demand.elasticities(average=True))
+    yield from _elasticities(own := demand.elasticities(average=True))
+    yield (
+        (ELASTICITIES, "Own-price elasticities"),
+        "least covered",
+        [number(own["covered"].min(), 2)],
+    )
     part = SPECIFICATION, "Specification"
     yield part, "estimator", [ESTIMATORS[logit.options.estimator]]
     yield part, "outside good", ["no" if spec.outside is None else "yes"]
@@ -107,17 +115,23 @@ def _rows(cells: dict[str, dict[int, list[str]]], n_columns: int) -> Iterator[li
             yield [name * (n == 0), *own]
 
 
-def compare(results: Mapping[Any, DemandResults | TripResults]) -> Summary:
+def compare(
+    results: Mapping[Any, DemandResults | TripResults],
+    *,
+    choice_sets: Collection[str] | None = None,
+) -> Summary:
     """Put several specifications side by side, with the standard errors of their summaries.
 
     The table has each regression's coefficients, first-stage F, J test, markets and clusters, and
-    then the own-price elasticities, as means over the markets. Constants and the effects of traits
-    are left to ``coefficients``, except for a logit of trips.
+    then the own-price elasticities, as means over the markets, with the lowest ``covered`` of any.
+    Constants and the effects of traits are left to ``coefficients``, except for a logit of trips.
 
     Parameters
     ----------
     results : mapping
         From each column's title to a ``DemandResults`` or a ``TripResults``.
+    choice_sets : list of str, optional
+        The regressions to show, named as in ``coefficients``. By default, all of them.
 
     Returns
     -------
@@ -134,13 +148,22 @@ def compare(results: Mapping[Any, DemandResults | TripResults]) -> Summary:
     """
     if not isinstance(results, Mapping) or not results:
         raise OptionError("compare takes a dict from names to results, as in {'IV': demand}.")
+    shown = None if choice_sets is None else column_names(choice_sets, "choice_sets")
+    demands = [each for each in results.values() if isinstance(each, DemandResults)]
+    known = dict.fromkeys(name for each in demands for name in each.models)
+    for name in (each for each in shown or () if each not in known):
+        raise OptionError(
+            f"choice_sets names {name!r}, which none has. List some of {listing(known)}."
+        )
     parts: dict[tuple[int, str], dict[str, dict[int, list[str]]]] = defaultdict(dict)
     for column, (name, result) in enumerate(results.items()):
         if not isinstance(result, DemandResults | TripResults):
             raise OptionError(
                 f"compare takes the results of logit(), and {name!r} is a {type(result).__name__}."
             )
-        cells = _of_demand(result) if isinstance(result, DemandResults) else _of_trips(result)
+        cells = (
+            _of_demand(result, shown) if isinstance(result, DemandResults) else _of_trips(result)
+        )
         for part, row, lines in cells:
             parts[part].setdefault(row, {})[column] = lines
     body = []

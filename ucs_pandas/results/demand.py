@@ -10,7 +10,7 @@ import pandas as pd
 from ..demand import counterfactuals, responses, supply
 from ..demand.bootstrap import bootstrap, price_terms
 from ..demand.figures import check_average
-from ..demand.logit import Logit
+from ..demand.logit import Logit, mean_beta
 from ..demand.summary import summarise
 from ..panel.options import level_of, whole_number
 from ..parallel import Progress, Runner
@@ -85,6 +85,16 @@ class DemandResults:
             # Next to missing values, integer labels would turn into floats.
             frame["choice"] = pd.Series([row[2] for row in rows], dtype=object)
         return frame
+
+    def _betas(self) -> pd.DataFrame:
+        """Each regression's β at the mean of any interactions, with its interval."""
+        rows = {}
+        for name, each in self._logit.regressions.items():
+            beta, error = mean_beta(self._logit.spec, each)
+            margin = each.critical * error
+            rows[name] = beta, beta - margin, beta + margin, each.design.n_markets
+        columns = ["estimate", "conf_low", "conf_high", "markets"]
+        return pd.DataFrame(list(rows.values()), list(rows), columns)
 
     @property
     def diagnostics(self) -> pd.DataFrame:
@@ -318,5 +328,5 @@ class DemandResults:
         return betas.assign(**{str(name): column for name, column in spread.items()})
 
     def __repr__(self) -> str:
-        betas = (f"{name} {each.beta:.4g}" for name, each in self._logit.regressions.items())
+        betas = (f"{name} {beta:.4g}" for name, beta in self._betas()["estimate"].items())
         return f"<DemandResults: β of {'; '.join(betas)}. See .summary() and .elasticities()>"
