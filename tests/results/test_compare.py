@@ -75,5 +75,5 @@ def test_regressions_can_be_picked_by_name(results):
     table = str(ucs.compare(results, choice_sets=["{3, 5}"]))
     assert "Set {3, 5}" in table
     assert "Naive logit" not in table
-    with pytest.raises(ucs.OptionError, match="names '{3,5}', which none has"):
+    with pytest.raises(ucs.OptionError, match=r"names '\{3,5\}', which none has"):
         ucs.compare(results, choice_sets="{3,5}")
