@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import inspect
+import unicodedata
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
+
+_DIRECTIONS = ("LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI")
 
 
 class ChoiceSetError(Exception):
@@ -50,3 +53,22 @@ def listing(items: Iterable[object], most: int = 8, separator: str = ", ") -> st
     texts = [str(item) for item in items]
     more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return separator.join(texts[:most]) + more
+
+
+def is_shown(character: str) -> bool:
+    """Whether it may be printed as it is. A terminal would obey a control character, and a mark of
+    direction would reorder the text around it."""
+    return character.isprintable() or not (
+        unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp")
+        or unicodedata.bidirectional(character) in _DIRECTIONS
+    )
+
+
+def kind_of(value: object) -> str:
+    """What was passed in the place of a pandas frame, with the way out if there is one."""
+    library, name = type(value).__module__.split(".")[0], type(value).__name__
+    if library == "polars":
+        return f"a polars {name}: call its {'collect().' * (name == 'LazyFrame')}to_pandas() first"
+    if library not in ("pandas", "builtins") and hasattr(value, "to_pandas"):
+        return f"a {library} {name}: call its to_pandas() first"
+    return f"a {library} {name}" if name == "DataFrame" else f"a {name}"

@@ -65,7 +65,10 @@ class Runner:
             results = (function(*task) for task in tasks)
         else:
             # Large arrays must not reach the workers as read-only maps: the searches write to them.
-            parallel = Parallel(n_jobs=self.n_jobs, return_as="generator", max_nbytes=None)
+            try:
+                parallel = Parallel(n_jobs=self.n_jobs, return_as="generator", max_nbytes=None)
+            except ValueError:  # some backends give their results only at the end
+                parallel = Parallel(n_jobs=self.n_jobs, max_nbytes=None)
             results = parallel(delayed(function)(*task) for task in tasks)
         shown = self._shown()
         return list(results if shown is None else tqdm(results, title, len(tasks), **shown))

@@ -29,7 +29,7 @@ def with_cell(column, value):
         (lambda p: p.drop(columns="price"), "no column 'price'"),
         (lambda p: p.drop(columns="market"), "no column 'market'"),
         (with_cell("price", np.nan), "'price' of products is missing.*2 in market 3"),
-        (with_cell("price", "$1"), "'price'.*not a number for 2 in market 3"),
+        (with_cell("price", "about 1"), "'price'.*not a number for 2 in market 3"),
         (with_cell("price", 0), "zero or negative for 2 in market 3"),
         (with_cell("cost", np.inf), "'cost'.*infinite.*2 in market 3"),
         (lambda p: p.to_dict(), "must be a DataFrame"),
@@ -93,7 +93,7 @@ def test_more_moments_than_clusters_cost_only_the_regressions_that_have_them(fit
     with pytest.warns(ucs.ChoiceSetWarning, match="48 moments are more than the 48 clusters"):
         demand = fit.logit(products, instruments="cost", controls=names, estimator="paper")
     assert list(demand.models) == [NO_FIFTH, "pooled"]
-    assert "No β was estimated for naive" in str(demand.summary())
+    assert "No beta was estimated for naive" in str(demand.summary())
     with pytest.raises(ucs.DataError, match="naive logit could not be estimated"):
         demand.elasticities("naive")
     with pytest.raises(ucs.DataError, match="48 moments.*estimator='2sls'"):

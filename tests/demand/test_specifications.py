@@ -216,7 +216,7 @@ def test_numbers_as_text_stay_numbers_and_a_stray_word_is_refused(noisy):
         (lambda p: p["price"] * p["income"], "interactions='income'"),
         (lambda p: p["price"] / (1 + p["income"]), "interactions="),
         (lambda p: np.log(p["price"]) * (p["income"] - 1), "interactions='income'"),
-        (lambda p: p["price"] * (p["choice"] == 2), "share one β"),
+        (lambda p: p["price"] * (p["choice"] == 2), "share one beta"),
     ],
 )
 def test_a_control_that_is_made_of_the_price_gets_a_warning(noisy, control, advice):

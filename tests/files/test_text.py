@@ -101,7 +101,9 @@ def test_a_named_encoding_needs_no_warning(read):
         (CSV.replace('Inc."', "Inc."), "quotation mark on line 4"),
         (CSV.replace("week", "who"), "Two columns in row 1 are called 'who'"),
         ("Panelist,Week,Firm,Weight\n" + CSV, "Rows 1 and 2 both look like names.*header=2"),
-        ("who week\n1 2\n", "No comma, semicolon, tab or bar"),
+        ("who week\n1 2 3 4\nx\n", "No comma, semicolon, tab, bar or run of spaces"),
+        (CSV.removesuffix(",None,1200.25\n"), "ends in the middle of row 5, so it was cut short"),
+        ('a,b\n"x",1\n"y,2\nz",3\n', "quotation mark on line 3 .* takes in the rows below"),
         (CSV.replace("Nestlé", "Молоко и хлеб").encode("cp1251"), "neither UTF-8 nor Windows"),
         (CSV.encode() + "1,2,é,3\n".encode("cp1252"), "UTF-8 in part, but line 6"),
         (CSV.replace("NA", "N\x00A"), r"not plain text \(see line 3\)"),
@@ -137,9 +139,9 @@ def test_a_column_with_no_name_and_gaps_in_the_first_row_lose_nothing(read):
     assert frame["week"].dtype == "Int64"
 
 
-def test_a_file_that_was_cut_short_says_so(read):
+def test_a_short_row_gets_a_warning(read):
     with pytest.warns(ucs.ChoiceSetWarning, match="fewer cells than columns in row 5"):
-        assert read(CSV.removesuffix(",None,1200.25\n"))["maker"].isna().sum() == 1
+        assert read(CSV.replace(",None,1200.25", ""))["maker"].isna().sum() == 1
 
 
 @pytest.mark.parametrize(
@@ -151,6 +153,8 @@ def test_a_file_that_was_cut_short_says_so(read):
         ["9.2017", "1.2018"],
         ["2017.9", "2017.10"],
         ["inf", "1"],
+        ["123456789012345678.0", "123456789012345679.0"],
+        ["$1", "€2"],
         ["NA", "None"],
     ],
 )
@@ -172,6 +176,8 @@ def test_long_ids_keep_every_digit_beside_a_gap(read):
         ("id;w\n1;1,234\n", {"decimal": ","}, 1.234),
         ("id;w\n1;1 234,5\n", {}, 1234.5),
         ("id,w\n1,1e-05\n", {}, 0.00001),
+        ('id,w\n1,"-$1,200.50"\n', {}, -1200.5),
+        ("id;w\n1;1,50 €\n", {}, 1.5),
     ],
 )
 def test_the_decimal_mark_is_the_one_that_the_file_shows(read, content, options, weight):
@@ -211,3 +217,38 @@ def test_any_text_gives_a_frame_or_an_error_of_ours(tmp_path_factory, pieces, en
     with warnings.catch_warnings(), contextlib.suppress(ucs.DataError):
         warnings.simplefilter("ignore", ucs.ChoiceSetWarning)
         assert len(ucs.read_panel(path)) > 0
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "id  week brand n\n9   1    Post  1\n10  2    Big K 2\n100 3          3\n",
+        " id  week  brand  n\n  9     1   Post  1\n 10     2  Big K  2\n100     3         3\n",
+        '"id" "week" "brand" "n"\n"1" 9 1 "Post" 1\n"2" 10 2 "Big K" 2\n"5" 100 3 "" 3\n',
+        '"id","week","brand","n"\n"a",9,1,"Post",1\n"b",10,2,"Big K",2\n"c",100,3,,3\n',
+    ],
+)
+def test_padded_columns_and_rs_tables_keep_each_cell_in_its_column(read, content):
+    frame = read(content).fillna({"brand": "gap"})
+    expected = {"id": [9, 10, 100], "week": [1, 2, 3], "brand": ["Post", "Big K", "gap"]}
+    assert frame[["id", "week", "brand", "n"]].to_dict("list") == expected | {"n": [1, 2, 3]}
+
+
+def test_a_stray_quotation_mark_takes_no_rows_with_it(read):
+    with pytest.warns(ucs.ChoiceSetWarning, match="quotation mark on line 3"):
+        frame = read('id\tbrand\tn\n1\tK\t1\n2\t"Big\t2\n3\tQ\t3\n4\tsub 6"\t4\n')
+    assert frame["brand"].tolist() == ["K", '"Big', "Q", 'sub 6"']
+
+
+@pytest.mark.parametrize("mark", ["#N/A", "#DIV/0!", ".", ".a", "\\N"])
+def test_what_can_only_be_a_gap_is_one_in_any_column(read, mark):
+    with pytest.warns(ucs.ChoiceSetWarning, match="read as missing: .* in 'id'; .* in 'brand'"):
+        frame = read(f"id,brand,n\n1,K,1\n{mark},{mark},2\n3,Q,3\n")
+    assert frame.isna().sum().tolist() == [1, 1, 0]
+    assert frame["id"].dtype == "Int64"
+
+
+def test_ids_that_a_spreadsheet_shortened_get_a_warning(read):
+    with pytest.warns(ucs.ChoiceSetWarning, match=r"'card' has '3.10000E\+11'.*lost digits"):
+        read("card,n\n3.10000E+11,1\n17,2\n")
+    assert read("card,n\n1e+05,1\n17,2\n")["card"].tolist() == [100_000, 17]

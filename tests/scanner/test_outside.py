@@ -15,7 +15,7 @@ def choices(products, **options):
 
 def test_a_trip_with_no_product_is_kept_and_one_with_some_keeps_its_brand():
     assert choices([None, "K", None, None, "Acme"], brands=["K"]) == ["K", "none", "other"]
-    assert choices(["None", "K", "None", "None", "GM"]) == ["K", "none", "GM"]
+    assert choices(["NONE", "K", "NONE", "NONE", "GM"]) == ["K", "none", "GM"]
     assert choices(["GM", "K", "K", "GM", "GM"], units=[0, 1, 0, 0, 2]) == ["K", "none", "GM"]
 
 

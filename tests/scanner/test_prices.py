@@ -98,7 +98,7 @@ def test_missing_values_are_counted_in_a_warning():
     ("lines", "options", "message"),
     [
         (LINES.assign(discount=-1), {}, "is -1 in row 0 .and in 4 more.*positive amounts"),
-        (LINES.assign(spend="$3"), {}, "'spend' of purchases is '.3'"),
+        (LINES.assign(spend="~3"), {}, "'spend' of purchases is '~3'"),
         (LINES.drop(columns="size"), {}, "looks like the size: name it with size="),
         (LINES, {"unit": "ml"}, "Every row was left out.*unit="),
         (LINES, {"unit": "stone"}, "Unknown unit"),

@@ -80,7 +80,7 @@ def _solve(trips: pd.DataFrame, products: pd.DataFrame) -> list[Question]:
         ),
         Question(
             naive,
-            "It is the naive β of logit(), times A's price, times one less its observed share.",
+            "It is the naive beta of logit(), times A's price, times one less its observed share.",
             {"That is the elasticity with choice sets.": mixed},
         ),
         Question(

@@ -69,7 +69,13 @@ def build_parser() -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add: Any = parser.add_argument
-    add("file", nargs="?", type=Path, metavar="FILE", help="CSV, TSV, Excel, Stata or Parquet")
+    add(
+        "file",
+        nargs="?",
+        type=Path,
+        metavar="FILE",
+        help="text, Excel, Stata, SPSS, SAS, Parquet or Feather",
+    )
     add("--out", metavar="DIR", help="write sets.csv, shares.csv, markets.csv and the plots there")
     add("--overwrite", action="store_true", help="replace the files of an earlier run")
     add("--version", action="version", version=f"ucs-pandas {__version__}")

@@ -81,7 +81,7 @@ def bootstrap(
     lost = zip(price_terms(logit), draws.isna().sum(), strict=True)
     if failed := dict.fromkeys(f"{times:,} for {name}" for (name, _), times in lost if times):
         warn(
-            f"Of {n:,} draws, some had too few markets for a β and were left out: "
+            f"Of {n:,} draws, some had too few markets for a beta and were left out: "
             f"{listing(failed, 8, '; ')}."
         )
     spread = {

@@ -44,7 +44,7 @@ def _functions_of_price(spec: Specification) -> Iterator[str]:
                 "alone": "For the logarithm of the price, pass log_price=True",
                 "column": f"If {form[1]!r} describes the market, pass interactions={form[1]!r}",
                 "occasion": "Pass the trait that multiplies the price in interactions=",
-                "alternative": "All alternatives share one β; see nests= and interactions=",
+                "alternative": "All alternatives share one beta; see nests= and interactions=",
             }
             yield (
                 f"The control {name!r} is a function of the price. Controls are taken as exogenous "
@@ -139,7 +139,7 @@ def cautions(logit: Logit) -> Iterator[str]:
     if rejected := [n for n, r in each if r.diagnostics.j_p_value < 0.05 / len(logit.regressions)]:
         yield (
             f"The J test rejects for {listing(rejected, 8, '; ')}: the instruments disagree, so "
-            "one may be invalid, or these households may not share one β."
+            "one may be invalid, or these households may not share one beta."
         )
     if scarce := [name for name, r in each if r.design.n_clusters < FEW_CLUSTERS]:
         units = "clusters" if logit.spec.cluster_names else "markets"
@@ -163,11 +163,11 @@ def cautions(logit: Logit) -> Iterator[str]:
         for name, mask in zip(market.names, market.mixture.sets, strict=True)
     }
     if filled := sorted(n for n, size in sizes.items() if size > 1 and n not in logit.regressions):
-        beta = f"the {POOLED} β" if options.fill is None else f"β = {options.fill:g}"
+        beta = f"the {POOLED} beta" if options.fill is None else f"beta = {options.fill:g}"
         yield f"Sets without a regression of their own get {beta}: {listing(filled, 8, '; ')}."
     if not options.corrects:
         yield (
-            "The estimated shares are taken as exact, which pulls β towards zero when sets are "
+            "The estimated shares are taken as exact, which pulls beta towards zero when sets are "
             "much alike. The default options correct that."
         )
     else:

@@ -60,7 +60,7 @@ def _explained(spec: Specification, name: Hashable, others: list[Hashable]) -> s
             f"Price differences are an exact combination of {partners}, so the price would be "
             "its own instrument. Use instruments that are not made from the market's prices."
         )
-    way_out = "β cannot be estimated" if name == spec.price else "Leave it out"
+    way_out = "beta cannot be estimated" if name == spec.price else "Leave it out"
     if not others:
         controls = spec.columns("characteristic", "trait")
         what = "it" if name in controls else "its difference between alternatives"

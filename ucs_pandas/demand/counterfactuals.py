@@ -119,7 +119,7 @@ def surplus(
         warn(f"Surplus is NaN in {_where(fitted, unknown)}: {NO_DONOR}.")
     if priceless:
         warn(
-            f"Surplus is NaN in {_where(fitted, priceless)}, where a set's β gives utility no "
+            f"Surplus is NaN in {_where(fitted, priceless)}, where a set's beta gives utility no "
             "finite value in money: it is positive or zero"
             + ", or with a log price above -1" * spec.log_price
             + ". Leave that set out of choice_sets, or change fill."

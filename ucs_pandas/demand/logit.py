@@ -21,6 +21,7 @@ from .collinearity import check_columns
 from .correction import by_set, corrected, possible, whitening
 from .design import Design, design_of, obstacle
 from .diagnostics import Diagnostics, diagnose
+from .library import for_users
 from .regression import ESTIMATORS, TWO_STEP, jackknife, library_model, without_weights
 from .specification import Specification
 from .terms import Term, price_shifters
@@ -78,8 +79,8 @@ def _set_names(fitted: Fitted, choice_sets: Any) -> list[str]:
         if sizes.get(each, 0) < 2:
             raise OptionError(
                 f"choice_sets names {each}, which "
-                f"{'has one member and so no β' if each in sizes else 'no market has'}. List some "
-                f"of {listing(name for name, size in sizes.items() if size > 1)}."
+                f"{'has one member and so no beta' if each in sizes else 'no market has'}. List "
+                f"some of {listing(name for name, size in sizes.items() if size > 1)}."
             )
         names.append(each)
     if not names:
@@ -176,7 +177,7 @@ def _regress(name: str, design: Design, spec: Specification, options: Options) -
     changes = jackknife(design, estimator, min(max(spec.clusters.values()) + 1, MOST_GROUPS))
     if np.isnan(changes[:, design.exogenous.shape[1] :]).any():
         unit = "cluster" if spec.cluster_names else "market"
-        return f"its β would rest on a single {unit}; add markets or use fewer columns"
+        return f"its beta would rest on a single {unit}; add markets or use fewer columns"
     by_cell = estimator == "paper" and not spec.cluster_names
     try:
         model = library_model(
@@ -197,7 +198,14 @@ def _regress(name: str, design: Design, spec: Specification, options: Options) -
     influence = changes * errors / np.where(spread > 0, spread, 1.0)
     estimates = model.params.to_numpy()
     return Regression(
-        design, estimator, model, estimates, errors, critical, influence, diagnose(design)
+        design,
+        estimator,
+        for_users(model, options.corrects),
+        estimates,
+        errors,
+        critical,
+        influence,
+        diagnose(design),
     )
 
 
@@ -233,7 +241,7 @@ def estimate_logit(fitted: Fitted, spec: Specification, options: Options) -> Log
         raise DataError(f"Cannot estimate the logit.\n  {reasons}")
     omissions = [
         *rows_left_out(fitted, blocks),
-        *(f"No β was estimated for {name}: {why}." for name, why in failed.items()),
+        *(f"No beta was estimated for {name}: {why}." for name, why in failed.items()),
         *_columns_left_out(regressions),
         *_single_steps(regressions, options),
         *(_households_left_out(fitted, markets) if options.corrects else ()),

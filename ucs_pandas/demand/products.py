@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import BoolArray, FloatArray, IntArray
-from ..errors import DataError, listing
+from ..errors import DataError, kind_of, listing
 from ..panel.groups import shown
 from ..panel.labels import plain
+from ..panel.numbers import as_numbers
 from ..tables.fitted import Fitted
 
 # For each estimated market, an array (periods, the market's alternatives, columns).
@@ -72,8 +73,8 @@ class Catalogue:
 
     def numbers(self, name: Hashable, gaps: bool = False) -> FloatArray:
         """A column as finite numbers; with ``gaps``, it is NaN where it is missing."""
-        cells = self.column(name).astype(object)
-        values = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+        cells = self.column(name)
+        values = as_numbers(cells, name)
         if unusable := self.named(~np.isfinite(values) & ~(cells.isna().to_numpy() & gaps)):
             raise DataError(
                 f"Column {name!r} of {self.called} is missing, infinite or not a number for "
@@ -115,7 +116,7 @@ def read_catalogue(
 ) -> Catalogue:
     """Rows for other markets, alternatives or periods are not needed, and are not looked at."""
     if not isinstance(products, pd.DataFrame):
-        raise DataError(f"{called} must be a DataFrame, not a {type(products).__name__}.")
+        raise DataError(f"{called} must be a DataFrame, not {kind_of(products)}.")
     panel, layout = fitted.panel, fitted.panel.histories.layout
     # The point of a kernel is a key of the results, and not of the products.
     keys, number = panel.keys.without(layout.covariates)

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import BoolArray
-from ..errors import DataError, listing
+from ..errors import DataError, kind_of, listing
 from ..panel.groups import Keys, shown
 from ..panel.labels import plain, sort_key
+from ..panel.numbers import as_numbers
 
 LABELS, NUMBERS = ["choice_set", "choice"], ["share", "probability", "price", "beta"]
 # Rounded inputs may sum to a little more than one.
@@ -46,6 +47,8 @@ def elasticities(
     >>> ucs.elasticities(truth, by=["market", "period"]).shape
     (510, 6)
     """
+    if not isinstance(frame, pd.DataFrame):
+        raise DataError(f"frame must be a DataFrame, not {kind_of(frame)}.")
     keys = [] if by is None else list(by) if isinstance(by, list | tuple) else [by]
     numbers = NUMBERS + ["observed_share"] * ("observed_share" in frame)
     if missing := [name for name in [*keys, *LABELS, *numbers] if name not in frame]:
@@ -54,9 +57,7 @@ def elasticities(
         raise DataError("The frame has no rows.")
     table = frame[[*keys, *LABELS]].astype(object).reset_index(drop=True)
     for name in numbers:
-        table[name] = pd.to_numeric(frame[name].astype(object), errors="coerce").to_numpy(
-            float, na_value=np.nan
-        )
+        table[name] = as_numbers(frame[name], name)
     _check_values(table, frame["beta"].notna().to_numpy(), keys)
 
     groups = list(table.groupby(keys, dropna=False)) if keys else [((), table)]

@@ -11,6 +11,7 @@ import pandas as pd
 from ..arrays import FloatArray
 from ..errors import DataError
 from ..panel.labels import code_choices
+from ..panel.numbers import as_numbers
 from .products import Catalogue
 
 # A control is a characteristic if it differs between the alternatives of a market, else a trait.
@@ -36,7 +37,7 @@ def _is_categorical(catalogue: Catalogue, name: Hashable) -> bool:
     if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind == "M":
         return True
     distinct = column.dropna().astype(object).drop_duplicates()
-    numbers = pd.to_numeric(distinct, errors="coerce").dropna().astype(float)
+    numbers = pd.Series(as_numbers(distinct, name)).dropna()
     if 2 * len(numbers) < len(distinct):
         return True
     codes = all(isinstance(each, str) for each in distinct) and bool((numbers % 1 == 0).all())

@@ -12,23 +12,18 @@ import pandas as pd
 
 from ..errors import DataError, listing, warn
 from ..panel.labels import twins
+from ..panel.numbers import reading
 from ..panel.periods import dotted_months
+from ..panel.suspects import CERTAIN_GAPS, GAPS, shortened
 from .decoding import BYTE_ORDER_MARK
 
-MISSING = {"NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "None", ".", "-"}
 # No cell's own text keeps a byte-order mark, so one can flag a workbook's numbers and dates, which
 # are exact. A null would not do: pandas 2 ends a string there when it hashes it.
 _EXACT = BYTE_ORDER_MARK
 _DATE = re.compile(rf"{_EXACT}\d{{4}}-")
-_MARKS = {".": ",", ",": "."}
-_NUMBER = {
-    decimal: re.compile(
-        rf"[-+−]?(?:(?:0|[1-9]\d*|[1-9]\d{{0,2}}(?:[{thousands} '’\xa0\u202f]\d{{3}})+)"
-        rf"(?:[{decimal}]\d+(?:[eE][-+]?\d+)?|[eE][-+]\d+)?|[{decimal}]\d+)",
-        re.ASCII,
-    )
-    for decimal, thousands in _MARKS.items()
-}
+# Text that a number would not keep: leading zeros, a code such as 12E3, a closing mark, or more
+# digits before the mark than a float holds.
+_NOT_KEPT = re.compile(r"^[^\d.,\n]*0\d|^[-+]?\d+[eE]\d|[.,]$|\d{17}[.,]|^9\d{15}[.,]", re.M)
 Reading = list[int | float]
 
 
@@ -59,25 +54,30 @@ class _Column:
         self.name, self.codes = name, column.cat.codes.to_numpy()
         self.raw: list[str] = column.cat.categories.tolist()
         self.texts = [each.strip() for each in self.raw]
-        self.blank = {""} | (typing.missing or set())
-        doubtful = MISSING if typing.missing is None else set()
+        self.blank = {""} | (CERTAIN_GAPS if typing.missing is None else typing.missing)
+        doubtful = GAPS if typing.missing is None else set()
         self.tokens = sorted(doubtful.intersection(self.texts))
         no_value = self.blank | doubtful
         self.values = [text for text in dict.fromkeys(self.texts) if text not in no_value]
         self.readings: dict[str, Reading] = {}
         if self.values and name not in typing.text and not dotted_months(self.values):
             marks = typing.decimal or ".,"
-            self.readings = {m: each for m in marks if (each := _numbers(self.values, m))}
+            self.readings = {m: each for m in marks if (each := numbers_of(self.values, m))}
 
     def spread(self, values: list[Any], dtype: Any = None) -> pd.Series[Any]:
         """One value for each distinct text, as one for each row."""
         return pd.Series(values, dtype=dtype).take(self.codes).reset_index(drop=True)
 
-    def as_numbers(self, reading: Reading) -> pd.Series[Any]:
-        number = dict(zip(self.values, reading, strict=True))
-        whole = all(isinstance(each, int) for each in reading)
+    def as_numbers(self, numbers: Reading) -> pd.Series[Any]:
+        number = dict(zip(self.values, numbers, strict=True))
+        whole = all(isinstance(each, int) for each in numbers)
+        if not whole and (short := shortened(self.values)):
+            warn(
+                f"Column {self.name!r} has {short}, as a spreadsheet shortens long numbers. If "
+                "they are ids, they have lost digits: get them from their source again, as text."
+            )
         fractions = (text for text in self.values if number[text] % 1)
-        if len(set(reading)) < len(reading) and (same := twins(fractions, number.get)):
+        if len(set(numbers)) < len(numbers) and (same := twins(fractions, number.get)):
             warn(
                 f"Column {self.name!r} has {same}, which are one number. If they are labels, "
                 "name the column in text=."
@@ -98,52 +98,44 @@ class _Column:
         )
 
 
-def _numbers(texts: list[str], decimal: str) -> Reading | None:
+def numbers_of(texts: list[str], decimal: str) -> Reading | None:
     """All the texts as numbers, unless one is none, or is an id that a number would not keep."""
-    # Nearly every column of numbers is one of these two, which need no look at each value.
-    joined = "\n".join([*texts, ""])
-    if joined.count("\n") == len(texts):
-        if re.fullmatch(r"(?:(?:0|[1-9][0-9]{0,14})\n)*+", joined):
-            return list(map(int, texts))
-        if decimal == "." and re.fullmatch(
-            r"(?:(?:0|[1-9][0-9]*)\.[0-9]+(?:e-[0-9]+)?\n)*+", joined
-        ):
-            return list(map(float, texts))
-    pattern, numbers = _NUMBER[decimal], list[int | float]()
-    for text in texts:
-        if text.startswith(_EXACT) and not _DATE.match(text):
-            numbers.append(float(unmarked(text)))
-        elif pattern.fullmatch(text):
-            plain = re.sub(rf"[^\d{decimal}eE+-]", "", text.replace("−", "-")).replace(decimal, ".")
-            numbers.append(int(plain) if re.fullmatch(r"[-+]?\d{1,99}", plain) else float(plain))
-        else:
+    written = [text for text in texts if not text.startswith(_EXACT)]
+    if None in reading(written[:20], decimal) or _NOT_KEPT.search("\n".join(written)):
+        return None
+    numbers: list[Any] = reading(written, decimal)
+    if len(written) < len(texts):
+        if any(map(_DATE.match, texts)):
             return None
+        own = iter(numbers)
+        numbers = [float(unmarked(t)) if t.startswith(_EXACT) else next(own) for t in texts]
+    if None in numbers:
+        return None
     whole = [abs(each) for each in numbers if isinstance(each, int)]
-    return (
-        None
-        if max(whole, default=0) >= 2 ** (63 if len(whole) == len(numbers) else 53)
-        else numbers
-    )
+    too_long = max(whole, default=0) >= 2 ** (63 if len(whole) == len(numbers) else 53)
+    return None if too_long else numbers
 
 
 def typed(table: pd.DataFrame, typing: Typing) -> pd.DataFrame:
-    """The table with numbers, dates and truth values as such, and the rest as text."""
+    """The table with numbers, dates and truth values as such, and the rest as text. Only columns
+    of categories are still to be read."""
     for name in set(typing.text) - set(table.columns):
         raise DataError(f"It has no column {name!r}, which text= names: {list(table.columns)}.")
-    columns = [_Column(name, column, typing) for name, column in table.items()]
+    columns = [_Column(n, each, typing) for n, each in table.items() if each.dtype == "category"]
     shown = {mark for each in columns if len(each.readings) == 1 for mark in each.readings}
-    frame = {each.name: _convert(each, typing, shown) for each in columns}
-    gaps = [
-        f"{listing(map(repr, each.tokens))} in {each.name!r}"
-        for each in columns
-        if each.tokens and pd.api.types.is_numeric_dtype(frame[each.name])
-    ]
+    shown |= {"." for kind in table.dtypes if kind.kind == "f"}
+    frame = dict(table.items()) | {each.name: _convert(each, typing, shown) for each in columns}
+    gaps = []
+    for each in columns:
+        numeric = pd.api.types.is_numeric_dtype(frame[each.name])
+        if tokens := [token for token in each.tokens if numeric or token in each.blank]:
+            gaps.append(f"{listing(map(repr, tokens))} in {each.name!r}")
     if gaps:
         warn(
-            f"Among numbers, some text was read as missing: {listing(gaps, 5, '; ')}. List what "
+            f"Some text was read as missing: {listing(gaps, 5, '; ')}. List what "
             "stands for a missing value with missing=, and the rest is kept."
         )
-    return pd.DataFrame(frame)
+    return pd.DataFrame(frame, copy=False)
 
 
 def _convert(column: _Column, typing: Typing, shown: set[str]) -> pd.Series[Any]:
@@ -163,7 +155,9 @@ def _convert(column: _Column, typing: Typing, shown: set[str]) -> pd.Series[Any]
         )
     elif readings:
         return column.as_numbers(next(iter(readings.values())))
-    elif column.values and not column.tokens and column.name not in typing.text:
+    elif (
+        column.values and column.blank.issuperset(column.tokens) and column.name not in typing.text
+    ):
         gaps = [text in column.blank for text in texts]
         values = [None if gap else unmarked(text) for text, gap in zip(texts, gaps, strict=True)]
         if all(_DATE.match(text) for text in column.values):

@@ -41,11 +41,11 @@ def decode(content: bytes, encoding: str | None) -> str:
     text = without_marks(text.rstrip("\x1a\x00"))
     for ending in ("\r\r\n", "\r\n", "\r"):
         text = text.replace(ending, "\n")
-    if "\x00" in text or text.startswith("%PDF"):
-        line = text.count("\n", 0, max(text.find("\x00"), 0)) + 1
+    if "\x00" in text:
+        line = text.count("\n", 0, text.find("\x00")) + 1
         raise DataError(
-            f"It is not plain text (see line {line:,}), Excel, Stata or Parquet. Remove any null "
-            "characters, save it as one of these, or name its encoding with encoding=."
+            f"It is not plain text (see line {line:,}), nor any format that we know. Remove any "
+            "null characters, save it as CSV or Parquet, or name its encoding with encoding=."
         )
     return text
 

@@ -9,7 +9,8 @@ import numpy as np
 from ..arrays import BoolArray, IntArray
 from ..errors import DataError, listing
 from ..panel.options import USUAL_NAMES
-from .cells import MISSING, unmarked
+from ..panel.suspects import GAPS
+from .cells import unmarked
 from .grid import Grid
 
 # The header is sought among this many rows that are not empty, and judged by as many below.
@@ -29,7 +30,7 @@ def find_header(grid: Grid, filled: BoolArray, rows: IntArray) -> int:
 
     def words_over_figures(row: int) -> list[bool]:
         cells = np.array(grid.row(row), object)[figures]
-        return [bool(cell) and cell not in MISSING and not _is_figure(cell) for cell in cells]
+        return [bool(cell) and cell not in GAPS and not _is_figure(cell) for cell in cells]
 
     def names_columns(row: int) -> bool:
         if figures.any():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 
 import numpy as np
 import pandas as pd
@@ -28,11 +29,11 @@ def find_table(grid: Grid, header: int | None) -> pd.DataFrame:
         rows = np.setdiff1d(rows, again)
     rows = _without_notes(grid, filled, rows)
     if grid.fields is not None:
-        _check_widths(grid.fields, filled, top, rows)
+        _check_widths(grid.fields, filled, top, rows, grid.ended)
     used = [place for place, name in enumerate(names) if name or filled[rows, place].any()]
     names = [names[place] or f"column_{place + 1}" for place in used]
-    for name in names:
-        if names.count(name) > 1:
+    for name, times in Counter(names).items():
+        if times > 1:
             raise DataError(f"Two columns in row {top + 1:,} are called {name!r}. Rename one.")
     return grid.cells.iloc[rows, used].set_axis(names, axis=1).reset_index(drop=True)
 
@@ -56,7 +57,9 @@ def _without_notes(grid: Grid, filled: BoolArray, rows: IntArray) -> IntArray:
     return rows[:end]
 
 
-def _check_widths(fields: IntArray, filled: BoolArray, top: int, rows: IntArray) -> None:
+def _check_widths(
+    fields: IntArray, filled: BoolArray, top: int, rows: IntArray, ended: bool
+) -> None:
     named = int(np.flatnonzero(filled[top])[-1]) + 1
     beyond = filled[rows, named:].any(axis=1)
     # A header may end in a delimiter for a column with no name, but then all rows are as long.
@@ -66,6 +69,11 @@ def _check_widths(fields: IntArray, filled: BoolArray, top: int, rows: IntArray)
             "quotation marks around a value that holds the delimiter, or name every column."
         )
     if len(short := rows[fields[rows] < named]):
+        if not ended and short.tolist() == [len(fields) - 1]:
+            raise DataError(
+                f"It ends in the middle of row {len(fields):,}, so it was cut short. Save or copy "
+                "it again, or delete that row."
+            )
         warn(
             f"There are fewer cells than columns in {_numbers(short)}. The last ones are taken "
             "to be missing. Check that the file was not cut short."

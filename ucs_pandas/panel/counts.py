@@ -14,6 +14,7 @@ from ..arrays import FloatArray, IntArray, distinct_rows, sum_by
 from ..errors import OptionError
 from ..estimation.inference.resampling import Households
 from ..estimation.model.sequences import ENDED, Patterns
+from ..limits import MARKETS
 from .groups import Keys, Source, gather
 from .histories import Histories, read_histories, split_by_market
 from .kernel import Kernel, smoothed
@@ -120,6 +121,9 @@ def build_panel(
                 f"df.groupby({name!r}).choicesets.fit(excluded={name!r}), in bins if need be."
             )
     rows = replace(rows, layout=replace(rows.layout, excluded=excluded))
+    if kernel:
+        n = len(rows.keys) * len(kernel.points)
+        MARKETS.check(n, f"The groups and points make {n:,} markets,", "Use fewer points")
     histories = read_histories(rows, fewest)
     return count_patterns(smoothed(histories, kernel) if kernel else histories)
 

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
+import copy
+from collections.abc import Callable, Container, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
+from pandas.api.typing import DataFrameGroupBy
 
 from ..arrays import IntArray
-from ..errors import DataError, listing, warn
-from .labels import Codes, narrow, plain, sort_key, twins
+from ..errors import DataError, kind_of, listing, warn
+from ..limits import MARKETS
+from .labels import Codes, exact_series, narrow, plain, sort_key, twins
+from .numbers import as_numbers
 from .options import Layout, find_layout
-
-if TYPE_CHECKING:
-    from pandas.api.typing import DataFrameGroupBy
+from .suspects import doubt_identifiers
 
 Source: TypeAlias = "pd.DataFrame | DataFrameGroupBy[Any, Any]"
 Key: TypeAlias = tuple[Hashable, ...]
@@ -49,7 +51,7 @@ class Keys:
 
     @cached_property
     def _columns(self) -> list[pd.Series[Any]]:
-        return [pd.Series(list(values)) for values in zip(*self.values, strict=True)]
+        return [exact_series(values) for values in zip(*self.values, strict=True)]
 
     def without(self, dropped: Container[Hashable]) -> tuple[Keys, list[int]]:
         """The other keys, and the number that each market has among their values."""
@@ -152,6 +154,65 @@ def column_of(frame: pd.DataFrame, name: Hashable) -> pd.Series[Any]:
     return pd.Series(frame.index.get_level_values(frame.index.names.index(name)), frame.index)
 
 
+def frame_of(source: Any) -> pd.DataFrame:
+    """All the rows of a frame or of its groups."""
+    if not isinstance(source, pd.DataFrame | DataFrameGroupBy):
+        raise DataError(f"data must be a pandas DataFrame or its groups, not {kind_of(source)}.")
+    whole: Any = source if isinstance(source, pd.DataFrame) else source.obj
+    return cast("pd.DataFrame", whole)
+
+
+class _Groups(NamedTuple):
+    """The ``first`` group; and all rows that are in one, in order, with the ``sizes`` of those."""
+
+    keys: Keys
+    first: pd.DataFrame
+    column: Callable[[Hashable], pd.Series[Any]]
+    sizes: IntArray
+
+
+def _read_groups(source: Any) -> _Groups:
+    """In the order of their keys."""
+    MARKETS.check(source.ngroups, f"There are {source.ngroups:,} groups,", "Group by a coarser key")
+    indexed = copy.copy(source)
+    indexed.as_index = True  # or a key called size would be lost among the sizes
+    found = indexed.size().index.names
+    names = tuple(f"key_{n}" if name is None else name for n, name in enumerate(found, 1))
+    if len(set(names)) < len(names):
+        raise DataError(f"Two group keys have the same name: {names}. Rename one of them.")
+    # Only iteration honours a column selection and a Grouper alike, in pandas 2 and 3.
+    pairs = (
+        (key if isinstance(key, tuple) and len(key) == len(names) else (key,), group)
+        for key, group in source
+        if len(group)
+    )
+    if (first := next(pairs, None)) is None:
+        raise DataError(f"Every row lacks a value of the group key {', '.join(map(repr, names))}.")
+    whole, by = source.obj, source.keys if isinstance(source.keys, list) else [source.keys]
+    if all(isinstance(each, str) and list(whole.columns).count(each) == 1 for each in by):
+        # It takes a millisecond for each group, though, which plain columns do not need.
+        numbers = source.ngroup().to_numpy(float, na_value=-1).astype(np.int64)
+        rows = np.argsort(narrow(numbers, source.ngroups), kind="stable")[np.sum(numbers < 0) :]
+        starts = np.flatnonzero(np.diff(numbers[rows], prepend=-1))
+        parts = np.split(rows, starts[1:])
+        keys = list(zip(*(whole[each].iloc[rows[starts]].tolist() for each in by), strict=True))
+        keys = [tuple(np.nan if each is None else each for each in key) for key in keys]
+    else:
+        keys, groups = map(list, zip(first, *pairs, strict=True))
+        whole, ends = pd.concat(groups), np.cumsum(list(map(len, groups)))
+        parts = np.split(np.arange(len(whole)), ends[:-1])
+    order = list(range(len(keys)))
+    if not source.sort:
+        order.sort(key=lambda j: [sort_key(plain(value)) for value in _comparable(keys[j])])
+    rows = np.concatenate([parts[j] for j in order])
+    return _Groups(
+        Keys(names, tuple(tuple(map(plain, keys[j])) for j in order)),
+        first[1],
+        lambda name: column_of(whole, name).iloc[rows],
+        np.array([len(parts[j]) for j in order]),
+    )
+
+
 def gather(
     source: Source,
     options: Mapping[str, Any],
@@ -159,36 +220,21 @@ def gather(
     attributes: Mapping[Hashable, str] | None = None,
 ) -> Rows:
     """Find the columns, and number the markets in the order of their keys."""
-    whole: Any = source if isinstance(source, pd.DataFrame) else source.obj
+    whole = frame_of(source)
     if len(whole) == 0:
         raise DataError("The frame has no rows.")
     if isinstance(source, pd.DataFrame):
         layout = find_layout(source, options, covariates, attributes)
         columns = {role: column_of(source, name) for role, name in layout.every_column.items()}
         return Rows(layout, Keys((), ((),)), np.zeros(len(source), np.int8), columns)
-
-    # Only iteration honours a column selection and a Grouper alike, in pandas 2 and 3.
-    sizes: Any = source.size()
-    found = sizes.index.names if sizes.ndim == 1 else list(sizes.columns[:-1])
-    names = tuple(f"key_{n}" if name is None else name for n, name in enumerate(found, 1))
-    if len(set(names)) < len(names):
-        raise DataError(f"Two group keys have the same name: {names}. Rename one of them.")
-    groups = []
-    for key, group in source:
-        if len(group):
-            parts = key if isinstance(key, tuple) and len(key) == len(names) else (key,)
-            groups.append((tuple(map(plain, parts)), group))
-    if not groups:
-        raise DataError(f"Every row lacks a value of the group key {', '.join(map(repr, names))}.")
-    if not source.sort:
-        groups.sort(key=lambda pair: [sort_key(value) for value in _comparable(pair[0])])
-    layout = find_layout(groups[0][1], options, covariates, attributes)
-    columns = {
-        role: pd.concat([column_of(group, name) for _, group in groups])
-        for role, name in layout.every_column.items()
-    }
-    market = narrow(np.arange(len(groups)), len(groups)).repeat([len(g) for _, g in groups])
-    keys = Keys(names, tuple(key for key, _ in groups))
+    keys, first, column, sizes = _read_groups(source)
+    layout = find_layout(first, options, covariates, attributes)
+    columns = {role: column(name) for role, name in layout.every_column.items()}
+    market = narrow(np.arange(len(keys)), len(keys)).repeat(sizes)
+    for name, values in zip(keys.names, keys._columns, strict=True):
+        single = name in first.select_dtypes(np.float32)
+        distinct = pd.Index(values.dropna().unique(), np.float32 if single else None)
+        doubt_identifiers(distinct, name, layout.merge_labels)
     if layout.merge_labels:
         _warn_of_twins(keys)
     if len(market) == len(whole):
@@ -214,4 +260,4 @@ def _households_in_no_group(whole: pd.DataFrame, layout: Layout, grouped: pd.Ser
     if "count" not in layout.columns:
         return float(lost.sum())
     counts = column_of(whole, layout.columns["count"])[lost]
-    return float(pd.to_numeric(counts, errors="coerce").sum())
+    return float(np.nansum(as_numbers(counts, layout.columns["count"])))

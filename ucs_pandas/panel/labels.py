@@ -14,7 +14,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..arrays import IntArray
-from ..errors import DataError, listing, warn
+from ..errors import DataError, is_shown, listing, warn
+from .suspects import doubt_identifiers
 
 # Small whole numbers of any signed type. Widen them before multiplying.
 Codes: TypeAlias = NDArray[np.signedinteger[Any]]
@@ -51,10 +52,18 @@ def set_name(members: Iterable[object]) -> str:
     """A set as text, such as ``{CTL, GM}``. A label that could be misread there is quoted."""
 
     def quoted(text: str) -> str:
-        unclear = text != text.strip() or not text.isprintable() or set(text) & set(",{}\"'")
+        unclear = text != text.strip() or not all(map(is_shown, text)) or set(text) & set(",{}\"'")
         return json.dumps(text, ensure_ascii=False) if unclear else text
 
     return "{" + ", ".join(quoted(str(label)) for label in sorted(members, key=sort_key)) + "}"
+
+
+def exact_series(values: Iterable[Any]) -> pd.Series[Any]:
+    """In their natural type, unless that is a float which would lose their digits."""
+    listed = pd.Series(list(values), dtype=object)
+    natural = pd.Series(listed.tolist())
+    long = natural.dtype.kind == "f" and any(isinstance(n, int) and abs(n) >= 2**53 for n in listed)
+    return listed if long else natural
 
 
 def narrow(codes: Codes, n_values: int) -> Codes:
@@ -111,6 +120,7 @@ def code_choices(
 ) -> tuple[Codes, list[Hashable]]:
     """Each row's choice as a position in the sorted labels, or -1 if it is missing."""
     codes, values = factorize(column, name)
+    doubt_identifiers(values, name, merge)
     spellings: list[Hashable] = [plain(value) for value in values]
     if merge and len(set(map(folded, spellings))) < len(spellings):
         spellings = _commonest_spellings(spellings, np.bincount(codes + 1)[1:].tolist(), name)

@@ -13,6 +13,7 @@ from typing import Any, Literal, TypedDict
 import pandas as pd
 
 from ..errors import DataError, OptionError, UnknownOptionError, listing, warn
+from .indicators import doubt_the_choice
 from .labels import folded, plain
 
 USUAL_NAMES = {
@@ -181,6 +182,8 @@ def find_layout(
     if merge_labels not in (True, False):
         raise OptionError(f"merge_labels must be True or False, not {merge_labels!r}.")
     periods = read_periods(options)
+    if "chosen" not in columns:
+        doubt_the_choice(frame, columns)
     if "period" not in columns:
         warn(
             "There is no period column, so the order of the rows is taken as the order of each "

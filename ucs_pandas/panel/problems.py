@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -20,6 +21,7 @@ from ..estimation.model.sets import (
     most_sets,
     unexplained,
 )
+from ..limits import PERIODS, TIED_MARKETS
 from .counts import Market, Panel
 from .labels import set_name
 from .restrictions import Stated, conflict_with_sales, obstacle
@@ -34,6 +36,14 @@ USUAL_MOST_SETS = 32
 
 def pose_problems(panel: Panel, stated: list[Stated], way: Blocks) -> list[Problem | Failure]:
     """Each market as a problem for the estimators, or the reason why it is not one."""
+    excluded, smoothing = panel.histories.layout.excluded, panel.histories.smoothing
+    family = panel.keys.without(excluded)[1] if excluded else [None] * len(stated)
+    if excluded:
+        tied = max(Counter(family).values())
+        TIED_MARKETS.check(tied, f"{tied:,} markets share their F,", "Put the key into wider bins")
+    if way.by_period:
+        n = panel.histories.choices.shape[1]
+        PERIODS.check(n, f"There are {n:,} periods,", "Pass stationary=True or fewer periods")
     crowded = [each for each in panel.markets if len(each.alternatives) > MOST_ALTERNATIVES]
     households = sum(market.patterns.households for market in panel.markets)
     if 2 * sum(market.patterns.households for market in crowded) > households:
@@ -42,8 +52,6 @@ def pose_problems(panel: Panel, stated: list[Stated], way: Blocks) -> list[Probl
             f"{_too_many(max(len(market.alternatives) for market in crowded))}."
         )
     problems = [_pose(*pair, panel, way) for pair in zip(panel.markets, stated, strict=True)]
-    excluded, smoothing = panel.histories.layout.excluded, panel.histories.smoothing
-    family = panel.keys.without(excluded)[1] if excluded else [None] * len(problems)
     # Nearby points share households, which pooling between them would count twice.
     strata = smoothing.n_points if smoothing else 1
     return [

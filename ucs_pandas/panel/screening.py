@@ -11,11 +11,12 @@ import pandas as pd
 from ..arrays import BoolArray, FloatArray, IntArray
 from ..errors import DataError, warn
 from .groups import Rows, shown
+from .indicators import as_zero_or_one
 from .labels import Codes, code_choices, factorize, factorize_integers
+from .numbers import as_numbers
 from .periods import period_ranks
 from .sample import Sieve, Step
-
-_YES_OR_NO = {"yes": 1.0, "true": 1.0, "no": 0.0, "false": 0.0}
+from .suspects import doubt_identifiers
 
 
 class Screened(NamedTuple):
@@ -65,6 +66,7 @@ def _number_households(rows: Rows) -> tuple[Codes, IntArray, pd.Index[Any]]:
     codes, ids = factorize(rows.columns["household"], rows.layout.columns["household"])
     if not len(ids):
         raise DataError(f"Column {rows.layout.columns['household']!r} names no household.")
+    doubt_identifiers(ids, rows.layout.columns["household"], rows.layout.merge_labels)
     named = codes >= 0
     market = np.zeros(len(ids) + 1, rows.market.dtype)
     market[codes] = rows.market
@@ -94,11 +96,7 @@ def in_time_order(rows: Rows, occasion: Codes, kept: BoolArray) -> IntArray:
 
 
 def _numbers(rows: Rows, role: str) -> FloatArray:
-    """A column as numbers, with NaN for whatever is not one."""
-    column = rows.columns[role]
-    if column.dtype.kind not in "biuf":
-        column = pd.to_numeric(column.astype(object), errors="coerce")
-    return column.to_numpy(dtype=float, na_value=np.nan)
+    return as_numbers(rows.columns[role], rows.layout.every_column[role])
 
 
 def per_household(rows: Rows, role: str, household: Codes, complete: BoolArray) -> FloatArray:
@@ -126,10 +124,7 @@ def per_household(rows: Rows, role: str, household: Codes, complete: BoolArray) 
 
 def yes_or_no(rows: Rows, role: str, kept: BoolArray) -> BoolArray:
     """A column that must be 0 or 1, or a word for one of them, on the rows that are kept."""
-    values = _numbers(rows, role)
-    if np.isnan(values).any():
-        words = rows.columns[role].astype(str).str.strip().str.lower().map(_YES_OR_NO)
-        values = np.where(np.isnan(values), words.to_numpy(float, na_value=np.nan), values)
+    values = as_zero_or_one(rows.columns[role])
     for row in np.flatnonzero(kept & (values != 0) & (values != 1))[:1]:
         one = "the alternative chosen" if role == "chosen" else "the alternatives on sale"
         raise DataError(

@@ -13,6 +13,7 @@ from ..arrays import BoolArray, FloatArray, IntArray
 from ..errors import DataError, listing
 from .groups import Keys, Rows, Source, gather, shown
 from .labels import Codes, code_choices, factorize, id_ranks
+from .numbers import as_numbers
 from .options import Layout
 from .sample import Step
 from .screening import Screened, occasions, screen, warn_of_missing, yes_or_no
@@ -242,11 +243,12 @@ def _attribute(
         )
     else:
         codes, distinct = factorize(column, name)
-        numbers = pd.to_numeric(pd.Series(list(distinct), dtype=object), errors="coerce")
         categorical = isinstance(column.dtype, pd.CategoricalDtype)
+        texts = pd.Series(list(distinct), dtype=object)
+        numbers = pd.Series(as_numbers(texts, name, doubts=not (may_be_text and categorical)))
         if may_be_text and len(distinct) and (categorical or numbers.isna().all()):
             codes, levels = code_choices(column, name, shelves.layout.merge_labels)
-            numbers = pd.Series(range(len(levels)))
+            numbers = pd.Series(range(len(levels)), dtype=float)
         values = np.append(numbers.to_numpy(float, na_value=np.nan), np.nan)[codes]
     faulty = np.flatnonzero(~np.isfinite(values))
     for row in faulty[:1]:

@@ -9,10 +9,11 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, OptionError, listing
+from ..errors import DataError, OptionError, kind_of, listing
 from .groups import shown
 from .labels import code_choices, sort_key
 from .options import USUAL_NAMES, column_names, names_in, numbered_choices
+from .suspects import doubt_identifiers, without_totals
 
 
 def from_wide(frame: pd.DataFrame, *, choices: Iterable[Hashable] | None = None) -> pd.DataFrame:
@@ -47,6 +48,7 @@ def from_wide(frame: pd.DataFrame, *, choices: Iterable[Hashable] | None = None)
             "Name the columns of the purchases, two or more, in time order and each once, with "
             f"choices=. The columns are {listing(map(repr, names), 30)}."
         )
+    table = without_totals(table)
     others = table.drop(columns=wide)
     for name in {"period", "choice"} & set(others.columns):
         raise DataError(f"The frame has a column {name!r} already. Rename it first.")
@@ -58,9 +60,18 @@ def from_wide(frame: pd.DataFrame, *, choices: Iterable[Hashable] | None = None)
     going = np.logical_or.accumulate(bought[:, ::-1], axis=1)[:, ::-1]
     going[:, 0] = True  # so that a household with no purchase is still counted
     rows, periods = np.nonzero(going)
-    choice = pd.Series(cells.to_numpy()[rows, periods]).infer_objects()
-    if choice.dtype.kind == "f" and (choice.dropna() % 1 == 0).all():
-        choice = choice.astype("Int64")  # a missing value had turned the codes into floats
+    choice = pd.Series(cells.to_numpy()[rows, periods])
+    for each in wide:
+        if table[each].dtype.kind == "f":  # which nothing would show afterwards
+            doubt_identifiers(pd.Index(table[each].dropna().unique()), each)
+    known = choice.dropna()
+    if known.infer_objects().dtype.kind in "iuf" and all(each % 1 == 0 for each in set(known)):
+        # A missing value may have turned a column's codes into floats.
+        whole = pd.Series([int(each) for each in known], known.index)
+        gaps = len(known) < len(choice) and whole.dtype != object
+        choice = (whole.convert_dtypes() if gaps else whole).reindex(choice.index)
+    else:
+        choice = choice.infer_objects()
     return others.take(rows).reset_index(drop=True).assign(period=periods + 1, choice=choice)
 
 
@@ -184,7 +195,7 @@ def _cells(names: list[str], labels: list[Hashable], sep: str) -> dict[str, dict
 def _plain_table(frame: pd.DataFrame, function: str) -> tuple[pd.DataFrame, list[Hashable]]:
     """With any named index levels as columns, and all the names."""
     if not isinstance(frame, pd.DataFrame):
-        raise DataError(f"{function} needs a DataFrame, not a {type(frame).__name__}.")
+        raise DataError(f"{function} needs a DataFrame, not {kind_of(frame)}.")
     names = names_in(frame)
     levels = names[len(frame.columns) :]
     return (frame.reset_index(levels) if levels else frame).reset_index(drop=True), names

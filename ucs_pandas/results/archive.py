@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import io
 import json
 import os
 import uuid
 import zipfile
-import zlib
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
-from ..errors import DataError
+from ..errors import ChoiceSetError, DataError
+from ..limits import UNPACKED
 
 FORMAT, VERSION = "ucs-pandas", 2
 DOCUMENT = "fit.json"
@@ -51,26 +52,22 @@ def read(
     """``restore`` gets the document, and a function that reads an array by its name."""
 
     def array(name: str) -> Any:
-        with archive.open(f"{name}.npy") as member:
-            return np.load(member, allow_pickle=False)
+        # Reading it whole checks its sum before anything trusts the shape in its header.
+        return np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
 
     with Path(path).expanduser().open("rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
+                size = sum(each.file_size for each in archive.infolist())
+                UNPACKED.check(size, f"{path} has", "Check that it is not damaged")
                 document = json.loads(archive.read(DOCUMENT))
                 if document["format"] != FORMAT:
                     raise ValueError("it has another format")
                 if document["version"] <= VERSION:
                     return restore(document, array)
-        except (
-            zipfile.BadZipFile,
-            zlib.error,
-            AttributeError,
-            EOFError,
-            LookupError,
-            TypeError,
-            ValueError,
-        ) as error:
+        except Exception as error:  # zipfile and NumPy raise a dozen classes, with no common one
+            if isinstance(error, ChoiceSetError) and UNPACKED.variable in str(error):
+                raise
             raise DataError(
                 f"{path} is not a fit saved by ucs-pandas, or it is damaged ({error})."
             ) from error

@@ -329,4 +329,4 @@ class DemandResults:
 
     def __repr__(self) -> str:
         betas = (f"{name} {beta:.4g}" for name, beta in self._betas()["estimate"].items())
-        return f"<DemandResults: β of {'; '.join(betas)}. See .summary() and .elasticities()>"
+        return f"<DemandResults: beta of {'; '.join(betas)}. See .summary() and .elasticities()>"

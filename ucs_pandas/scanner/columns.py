@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import BoolArray, FloatArray, IntArray
-from ..errors import DataError, OptionError, listing
+from ..errors import DataError, OptionError, kind_of, listing
 from ..panel.groups import column_of, shown
-from ..panel.labels import factorize, plain, sort_key
+from ..panel.labels import exact_series, factorize, plain, sort_key
+from ..panel.numbers import as_numbers
 from ..panel.options import USUAL_NAMES, column_names, name_by_look, names_in
 from ..panel.periods import read_dates
+from ..panel.suspects import doubt_identifiers
 
 _USUAL = {
     "household": (*USUAL_NAMES["household"], "household_id", "household_code"),
@@ -35,12 +37,14 @@ _USUAL = {
 class Columns:
     """A frame's columns and index levels. ``called`` is its name in messages."""
 
-    def __init__(self, frame: pd.DataFrame, called: str) -> None:
+    def __init__(self, frame: pd.DataFrame, called: str, doubts: bool = True) -> None:
         if not isinstance(frame, pd.DataFrame):
-            raise DataError(f"{called} must be a DataFrame, not a {type(frame).__name__}.")
+            raise DataError(f"{called} must be a DataFrame, not {kind_of(frame)}.")
         if not len(frame):
             raise DataError(f"{called} has no rows.")
         self.frame, self.called, self.names = frame, called, names_in(frame)
+        # Ids are doubted once, in the user's own frames.
+        self._doubted: set[Hashable] = set() if doubts else set(self.names)
 
     def __getitem__(self, name: Hashable) -> pd.Series[Any]:
         return column_of(self.frame, name)
@@ -84,6 +88,9 @@ class Columns:
         ranks = []
         for name in names:
             codes, values = factorize(self[name], name)
+            if name not in self._doubted:
+                doubt_identifiers(values, name)
+                self._doubted.add(name)
             keys = [sort_key(plain(value)) for value in values]
             order = sorted(range(len(keys)), key=keys.__getitem__)
             ranks.append(np.append(np.argsort(order), -1)[codes])
@@ -101,9 +108,7 @@ class Columns:
             values = column.to_numpy(dtype=float, na_value=np.nan)
             self.refuse(name, np.isinf(values), "It must hold finite numbers.")
             return values
-        codes, texts = factorize(column, name)
-        distinct = pd.to_numeric(pd.Series(list(map(str, texts)), dtype=object), errors="coerce")
-        values = np.append(distinct.to_numpy(float), np.nan)[codes]
+        codes, values = factorize(column, name)[0], as_numbers(column, name)
         self.refuse(name, (codes >= 0) & ~np.isfinite(values), "It must hold finite numbers.")
         return np.asarray(values)
 
@@ -120,7 +125,7 @@ class Columns:
         """Some rows of these columns, in plain types."""
         taken = {name: self[name].iloc[rows].reset_index(drop=True) for name in names}
         return {
-            name: pd.Series(each.tolist()) if isinstance(each.dtype, pd.CategoricalDtype) else each
+            name: exact_series(each) if isinstance(each.dtype, pd.CategoricalDtype) else each
             for name, each in taken.items()
         }
 
@@ -174,7 +179,7 @@ def _spelled_dates(values: pd.Index[Any], name: Hashable) -> pd.DatetimeIndex:
         re.sub(r"(:\d\d(?:\.\d+)?) ?(Z|[+-]\d\d:?\d\d)$", r"\1", str(v).strip()) for v in values
     ]
     # A week's number, such as 1990, is not a year.
-    spelled = not any(re.fullmatch(r"\d{1,7}", text) for text in texts)
+    spelled = not any(re.fullmatch(r"\d{1,6}", text) for text in texts)
     readings = read_dates(pd.Index(texts, dtype=object)) if spelled else []
     convert = f"Convert it first, as in pd.to_datetime(df[{name!r}], format='%d/%m/%Y')"
     if not readings:

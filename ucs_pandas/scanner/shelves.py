@@ -142,7 +142,9 @@ def shelf(
 
 def _offers(panel: pd.DataFrame, paid: pd.DataFrame, source: str) -> pd.DataFrame:
     """For each trip, the brands that have a price from this source."""
-    both = Columns(pd.concat([panel[["store", "week"]], paid[["store", "week"]]]), "purchases")
+    both = Columns(
+        pd.concat([panel[["store", "week"]], paid[["store", "week"]]]), "purchases", False
+    )
     cell: IntArray = joint(*(both.codes([name]) for name in SOURCES[source]))
     sums = paid[["choice", "purchases"]].assign(
         cell=cell[len(panel) :], price=paid["price"] * paid["purchases"]
@@ -157,13 +159,17 @@ def _shelves(
 ) -> pd.DataFrame:
     offers = pd.concat([_offers(panel, paid, source) for source in sources], ignore_index=True)
     offers = offers.drop_duplicates(["trip", "choice"])
-    offers = offers.iloc[np.lexsort((Columns(offers, "prices").codes(["choice"]), offers["trip"]))]
+    offers = offers.iloc[
+        np.lexsort((Columns(offers, "prices", False).codes(["choice"]), offers["trip"]))
+    ]
     trip = offers["trip"].to_numpy()
     chosen = offers["choice"].to_numpy() == panel["choice"].to_numpy()[trip]
     priced = np.bincount(trip, chosen, len(panel)) > 0
 
     ledger = Ledger.after(
-        panel, trips=np.arange(len(panel)), households=Columns(panel, "trips").codes(["household"])
+        panel,
+        trips=np.arange(len(panel)),
+        households=Columns(panel, "trips", False).codes(["household"]),
     )
     ledger.fault("trip whose own brand has no price", ~priced)
     ledger.refuse_empty("Check the columns of the store, the spend and the size.")

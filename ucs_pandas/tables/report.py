@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import html
 import math
+import re
 import textwrap
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+
+from ..errors import is_shown
 
 WIDTH = 88
 # A tabular cannot break across pages, so a longer table is set in parts.
@@ -21,6 +24,8 @@ _LATEX = str.maketrans(
         "<": r"\textless{}",
         ">": r"\textgreater{}",
         "|": r"\textbar{}",
+        '"': r"\texttt{\char34}",
+        "`": r"\texttt{\char18}",
         # At the start of a row these would be read as arguments of the line break before them.
         "[": "{[}",
         "]": "{]}",
@@ -39,12 +44,13 @@ _ACCENTS = dict(
 
 def visible(text: str) -> str:
     """Spell out control characters, which a terminal would obey."""
-    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+    return "".join(each if is_shown(each) else ascii(each)[1:-1] for each in text)
 
 
 def latex(text: str) -> str:
     """Text as LaTeX that prints it."""
-    return "".join(map(_for_pdflatex, unicodedata.normalize("NFC", visible(text))))
+    spelled = "".join(map(_for_pdflatex, unicodedata.normalize("NFC", visible(text))))
+    return re.sub(r"([-'])(?=\1)", r"\1{}", spelled)  # two of these would join into one sign
 
 
 def _for_pdflatex(character: str) -> str:
@@ -56,6 +62,8 @@ def _for_pdflatex(character: str) -> str:
         for accent in accents:
             base = rf"\{_ACCENTS[accent]}{{{base}}}"
         return base
+    if character.isspace():
+        return "~"
     if character in _GREEK:
         return rf"$\{unicodedata.name(character).split()[-1].lower()}$"
     return f"{{[}}U+{ord(character):04X}{{]}}"
@@ -63,7 +71,7 @@ def _for_pdflatex(character: str) -> str:
 
 def _width(text: str) -> int:
     wide = sum(unicodedata.east_asian_width(each) in "WF" for each in text)
-    return len(text) + wide - sum(unicodedata.combining(each) > 0 for each in text)
+    return len(text) + wide - sum(unicodedata.category(each) in ("Mn", "Cf") for each in text)
 
 
 @dataclass(frozen=True)

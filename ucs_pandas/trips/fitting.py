@@ -6,10 +6,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..errors import DataError, OptionError, listing, warn
-from ..panel.groups import Source, shown
+from ..panel.groups import Source, frame_of, shown
 from ..panel.options import name_by_look, names_in
 from ..panel.price_functions import function_of_price
 from ..panel.restrictions import label_code, read_restrictions
@@ -51,8 +50,7 @@ RESULT_COLUMNS = {
 def _with_chosen(source: Source, data: Mapping[str, Any]) -> dict[str, Any]:
     options = {"periods": "all", **data}
     if options.get("chosen") is None:
-        whole: Any = source if isinstance(source, pd.DataFrame) else source.obj
-        names = names_in(whole)
+        names = names_in(frame_of(source))
         options["chosen"] = name_by_look("chosen", ("chosen",), names, names, False)
     if options["chosen"] is None:
         raise DataError(

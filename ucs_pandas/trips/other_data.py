@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from pandas.api.typing import DataFrameGroupBy
 
 from ..arrays import IntArray
 from ..errors import DataError, listing, warn
-from ..panel.groups import Source, shown
+from ..panel.groups import Source, frame_of, shown
 from ..panel.options import names_in
 from ..panel.shelves import Shelves, read_shelves
 from .core.data import Trips
@@ -40,10 +39,7 @@ def read_other(fitted: Fitted, data: Source | None, *, observed: bool) -> dict[i
     and keep the unobserved quality of the same trips in the fit."""
     if data is None:
         return own_data(fitted)
-    if not isinstance(data, pd.DataFrame | DataFrameGroupBy):
-        raise DataError(f"data must be a DataFrame or its groups, not a {type(data).__name__}.")
-    whole: Any = data if isinstance(data, pd.DataFrame) else data.obj
-    spec, names = fitted.spec, names_in(whole)
+    spec, names = fitted.spec, names_in(frame_of(data))
     optional = ["weight", "count", *["chosen"] * (not (observed or spec.habit))]
     options = {k: v for k, v in fitted.layout.options().items() if k not in optional or v in names}
     if not (observed or spec.habit):

@@ -28,16 +28,20 @@ CBC_SECONDS = 300
 
 @dataclass(frozen=True)
 class Solver:
-    """A name for ``markets.solver``, and the PuLP solver behind it (None for the built-in one)."""
+    """A name for ``markets.solver``, and the PuLP solver behind it (None for the built-in one).
+    A ``local`` one is the CBC of whichever machine it runs on, which may be a worker's."""
 
     name: str
     backend: Any = None
+    local: bool = False
 
     def best_subset(self, matrix: FloatArray, max_sets: int) -> Subset:
         """Minimise ‖matrix @ m‖² over probabilities with at most ``max_sets`` non-zero entries."""
-        if self.backend is None:
+        # Both find the same optimum, so a worker with no CBC takes the built-in one.
+        solver = (_local_cbc() or BUILTIN) if self.local else self
+        if solver.backend is None:
             return branch_and_bound(matrix, max_sets)
-        return _outer_approximation(matrix, max_sets, self)
+        return _outer_approximation(matrix, max_sets, solver)
 
 
 BUILTIN = Solver("builtin")
@@ -59,6 +63,16 @@ def find_solver(choice: object) -> Solver:
         raise OptionError(f"solver must be 'cbc', 'builtin' or a PuLP solver, not {choice!r}.")
     if choice == "builtin":
         return BUILTIN
+    if _local_cbc():
+        return Solver("cbc", local=True)
+    warn(
+        "CBC could not be started, so the built-in solver is used; it finds the same optimum. "
+        "Put a working cbc on the PATH, or pass solver='builtin' to silence this."
+    )
+    return BUILTIN
+
+
+def _local_cbc() -> Solver | None:
     for path in _cbc_paths():
         # On problems this small, cuts, heuristics and preprocessing cost more than they save.
         options = ["heuristics off", "preprocess off"]
@@ -71,11 +85,7 @@ def find_solver(choice: object) -> Solver:
                 solver.best_subset(np.diag([1.0, 2.0]), 1)
                 _started.add(path)
             return solver
-    warn(
-        "CBC could not be started, so the built-in solver is used; it finds the same optimum. "
-        "Put a working cbc on the PATH, or pass solver='builtin' to silence this."
-    )
-    return BUILTIN
+    return None
 
 
 def _cbc_paths() -> list[str]:
