@@ -1,4 +1,4 @@
-"""read_panel against pandas.read_csv, and the time and memory of ordinary sizes and ten times those."""
+"""read_panel against pandas.read_csv; and time and memory at one and ten times the usual size."""
 
 import resource
 import tempfile

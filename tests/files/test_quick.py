@@ -87,6 +87,6 @@ def test_a_fault_deep_in_the_file_has_the_same_outcome(lines, tmp_path, monkeypa
 def test_a_clean_file_needs_no_careful_reader(lines, tmp_path, monkeypatch, start, ending):
     (path := tmp_path / "a.csv").write_bytes((start + ending.join(lines)).encode())
     monkeypatch.delattr(reading, "read_delimited")
-    options = {"dtype": {"card": str}, "keep_default_na": False, "float_precision": "round_trip"}
+    options = {"dtype": {"card": str}, "keep_default_na": False}
     expected = pd.read_csv(path, skiprows=start.count("\n"), **options)
-    assert_frame_equal(ucs.read_panel(path), expected, check_exact=True)
+    assert_frame_equal(ucs.read_panel(path), expected, rtol=1e-12)

@@ -50,7 +50,8 @@ class _Column:
     """A column's distinct texts, and what they would be as numbers under each decimal mark."""
 
     def __init__(self, name: Hashable, column: pd.Series[Any], typing: Typing) -> None:
-        column = column.cat.remove_unused_categories()
+        if not np.bincount(column.cat.codes, minlength=len(column.cat.categories)).all():
+            column = column.cat.remove_unused_categories()
         self.name, self.codes = name, column.cat.codes.to_numpy()
         self.raw: list[str] = column.cat.categories.tolist()
         self.texts = [each.strip() for each in self.raw]

@@ -8,6 +8,7 @@ the file is left to the careful reader, which gives the same frame for any file 
 from __future__ import annotations
 
 import codecs
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -21,18 +22,15 @@ from .delimited import read_delimited
 from .grid import categorical
 from .header import find_header
 
-# The bytes that are sampled, which is also the size below which this reader gains nothing.
-HEAD, SAMPLE, CHUNK = 2**17, 2000, 2**22
+# A smaller file gains nothing here. The head is for the dialect, and a sample of cells for types.
+SMALLEST, HEAD, SAMPLE, CHUNK = 2**17, 2**16, 2000, 2**22
 
 
-def _lines(content: bytes) -> int | None:
-    """How many there are, if the bytes hold nothing that ``decode`` would mend or refuse."""
-    end = len(content) - (len(content[-4096:]) - len(content[-4096:].rstrip(b"\r\n")))
-    if b"\x00" in content or content[end - 1] == 0x1A or content.find(codecs.BOM_UTF8, 1) > 0:
-        return None
-    if b"\r" in content and content.count(b"\r") != content.count(b"\r\n"):
-        return None
-    return content.count(b"\n", 0, end) + 1
+def _is_plain(content: bytes, end: int) -> bool:
+    """Whether the bytes hold nothing that ``decode`` would mend or refuse. The search for one byte
+    is far quicker than that for three."""
+    marked = content.find(codecs.BOM_UTF8[:1], 1) > 0 and content.find(codecs.BOM_UTF8, 1) > 0
+    return not (marked or b"\x00" in content or content[end - 1] == 0x1A)
 
 
 def _quotes_are_plain(content: bytes, start: int, delimiter: str) -> bool:
@@ -51,50 +49,93 @@ def _quotes_are_plain(content: bytes, start: int, delimiter: str) -> bool:
 def _all(values: Any) -> bool:
     import pyarrow.compute as pc
 
-    return bool(pc.all(values).as_py())
+    return bool(pc.all(values, min_count=0).as_py())
 
 
-def _as_numbers(column: Any, sample: list[str], many: bool, decimal: str | None) -> Any:
-    """Plain whole numbers, or many decimals that no two spellings make one; or else None."""
+def _suspects(column: Any, first: bytes, last: bytes, highest: int = 255) -> Any:
+    """The cells that start or end with one of these bytes, or have one above the ``highest``. A
+    look at two bytes of each spares the others a slower check."""
+    import pyarrow as pa
+
+    starts, ends = (np.isin(np.arange(256), list(each)) for each in (first, last))
+    found = []
+    for chunk in column.chunks:
+        offsets = np.frombuffer(chunk.buffers()[1], np.int32)[chunk.offset :][: len(chunk) + 1]
+        if offsets[-1] > offsets[0]:
+            data = np.frombuffer(chunk.buffers()[2], np.uint8)[: offsets[-1]]
+            heads, seconds = (data.take(offsets[:-1] + n, mode="clip") for n in (0, 1))
+            # A zero before a decimal point is no leading zero.
+            odd = starts.take(heads) & ~((heads == ord("0")) & (seconds == ord(".")))
+            odd |= ends.take(data.take(offsets[1:] - 1))
+            if highest < 255:
+                odd[np.searchsorted(offsets, np.flatnonzero(data > highest), "right") - 1] = True
+            found.append(chunk.filter(odd))
+    return pa.chunked_array(found, pa.string()).drop_null()
+
+
+def _whole_numbers(column: Any) -> Any:
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    if all(each.isdigit() for each in sample):
-        longest, zero = pc.max(pc.binary_length(column)).as_py(), pc.starts_with(column, "0")
-        if longest > 18 or not _all(pc.ascii_is_decimal(column)):
-            return None
-        if pc.any(zero).as_py() and not _all(pc.equal(column.filter(zero), "0")):
-            return None
-        whole = column.cast(pa.int64())
-        return pd.Int64Dtype().__from_arrow__(whole) if whole.null_count else whole.to_numpy()  # type: ignore[attr-defined]
-    if not many or decimal == "," or numbers_of(sample, ",") or dotted_months(sample):
+    if pc.max(pc.binary_length(column)).as_py() > 18 or not _all(pc.ascii_is_decimal(column)):
         return None
+    if not _all(pc.equal(column.filter(pc.starts_with(column, "0")), "0")):
+        return None
+    whole, nullable = column.cast(pa.int64()), {pa.int64(): pd.Int64Dtype()}
+    return whole.to_pandas(types_mapper=nullable.get) if whole.null_count else whole.to_numpy()
+
+
+def _decimals(column: Any, sample: list[str]) -> Any:
+    """If all have as many places, or none has a needless zero, no two spellings make one number."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
     places = {len(each.partition(".")[2]) for each in sample}
-    fraction = rf"\.\d{{{places.pop()}}}" if len(places) == 1 else r"(\.(0|\d*[1-9]))?(e-\d\d)?"
-    if not _all(pc.match_substring_regex(column, rf"^-?(0|[1-9]\d{{0,14}}){fraction}$")):
+    fixed = len(places) == 1 and places != {0}
+    fraction = rf"\.\d{{{min(places)}}}" if fixed else r"(\.(0|\d*[1-9]))?(e-\d\d)?"
+    odd = column if fixed else _suspects(column, bytes(range(ord("1"))), b"0.", ord("9"))
+    if not _all(pc.match_substring_regex(odd, rf"^-?(0|[1-9]\d*){fraction}$")):
         return None
-    return column.cast(pa.float64()).to_numpy()
+    try:
+        numbers = column.cast(pa.float64()).to_numpy()
+    except pa.ArrowInvalid:
+        return None
+    return numbers if max(np.nanmax(numbers), -np.nanmin(numbers)) < 1e15 else None
+
+
+def _words(column: Any, many: bool) -> Any:
+    """If no cell has outer spaces, or may stand for a gap."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    edges = bytes([*range(ord(" ") + 1), *range(128, 256)])
+    starts = edges + "".join(each[0] for each in GAPS).encode()
+    odd = _suspects(column, starts, edges) if many else column.unique().drop_null()
+    if not _all(pc.equal(pc.utf8_trim_whitespace(odd), odd)):
+        return None
+    if not _all(pc.invert(pc.is_in(odd, pa.array(sorted(GAPS))))):
+        return None
+    texts = pd.Series(column.to_pandas())
+    return texts.where(texts.notna(), np.nan) if column.null_count else texts
 
 
 def _typed(name: str, column: Any, typing: Typing) -> Any:
     """In its final type if that is plain to see, or else as categories, for ``typed``."""
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
-    spread = np.linspace(0, len(column) - 1, SAMPLE).astype(np.int64)
-    sample = column.take(spread).drop_null().unique().to_pylist()
-    many = 2 * len(sample) > SAMPLE
+    run = len(column) // 20
+    # pyarrow joins all the chunks to take scattered cells, so the sample is of runs.
+    parts = (column.slice(n * run, SAMPLE // 20).drop_null().to_pylist() for n in range(20))
+    sample = list({cell: None for part in parts for cell in part})
+    many, found = 5 * len(sample) > SAMPLE, None
     if sample and typing.missing is None:
-        if name not in typing.text:
-            numbers = _as_numbers(column, sample, many, typing.decimal)
-            if numbers is not None:
-                return numbers
-        words = name in typing.text or not any(numbers_of(sample, mark) for mark in ".,")
-        if many and words and _all(pc.equal(pc.utf8_trim_whitespace(column), column)):  # noqa: SIM102
-            if not pc.any(pc.is_in(column, pa.array(sorted(GAPS)))).as_py():
-                texts = pd.Series(column.to_pandas())
-                return texts.where(texts.notna(), np.nan) if column.null_count else texts
-    return categorical(column.fill_null(""))
+        point, comma = (numbers_of(sample, mark) for mark in ".,")
+        truths = all(each.lower() in ("true", "false") for each in sample)
+        if name in typing.text or not (point or comma or truths):
+            found = _words(column, many)
+        elif all(each.isdigit() for each in sample):
+            found = _whole_numbers(column)
+        elif many and not comma and typing.decimal != "," and not dotted_months(sample):
+            found = _decimals(column, sample)
+    return categorical(column.fill_null("")) if found is None else found
 
 
 def _has_odd_rows(table: Any, names: list[str]) -> bool:
@@ -102,14 +143,19 @@ def _has_odd_rows(table: Any, names: list[str]) -> bool:
     import pyarrow.compute as pc
 
     named = next(place for place, name in enumerate(names) if name)
-    if pc.any(pc.equal(pc.ascii_trim_whitespace(table[named]), names[named])).as_py():
+    longer = table[named].filter(pc.invert(pc.ascii_is_decimal(table[named])))
+    longer = _suspects(longer, names[named].encode()[:1] + b" \t", b"")
+    if pc.any(pc.match_substring(longer, names[named])).as_py():
         return True
     end = table.slice(max(len(table) - 3, 0)).to_pandas()
     if has_total(end) or end.iloc[-1].dropna().str.strip().astype(bool).sum() < 2:
         return True
     for place in range(table.num_columns):
-        table = table.filter(pc.utf8_is_space(table[place]).fill_null(True))
-    return len(table) > 0
+        blank = pc.ascii_is_space(table[place]).fill_null(True)
+        if not pc.any(blank).as_py():
+            return False
+        table = table.filter(blank)
+    return True
 
 
 def read_quickly(
@@ -121,7 +167,8 @@ def read_quickly(
 
     head = content[: content.rfind(b"\n", 0, HEAD) + 1]
     plain = encoding is None or str(encoding).lower() in ("utf-8", "utf8", "utf-8-sig")
-    if len(content) <= HEAD or not plain or (n_lines := _lines(content)) is None:
+    end = len(content) - len(content[-4096:]) + len(content[-4096:].rstrip(b"\r\n"))
+    if len(content) <= SMALLEST or not plain or not _is_plain(content, end):
         return None
     try:
         grid = read_delimited(head, "utf-8", delimiter, mend=False)
@@ -130,7 +177,7 @@ def read_quickly(
         top = find_header(grid, filled, rows) if header is None else header - 1
     except (DataError, IndexError, ValueError):
         return None
-    if len(grid.cells) != head.count(b"\n") or top not in rows[:-200] or grid.delimiter is None:
+    if len(grid.cells) != head.count(b"\n") or top not in rows[:-20] or grid.delimiter is None:
         return None
     assert grid.fields is not None
     names = grid.row(top)[: grid.fields[top]]
@@ -138,12 +185,14 @@ def read_quickly(
     given = list(filter(None, names))
     if len(set(given)) < len(given) or not _quotes_are_plain(content, start, grid.delimiter):
         return None
-    numbers = list(map(str, range(len(names))))
+    numbers, quoted = list(map(str, range(len(names)))), b'"' in content
     try:
         table = csv.read_csv(
-            pa.BufferReader(pa.py_buffer(content).slice(start)),
-            csv.ReadOptions(column_names=numbers, use_threads=False),
-            csv.ParseOptions(delimiter=grid.delimiter, newlines_in_values=b'"' in content),
+            pa.BufferReader(pa.py_buffer(content).slice(start, end - start)),
+            csv.ReadOptions(column_names=numbers),
+            csv.ParseOptions(
+                delimiter=grid.delimiter, newlines_in_values=quoted, ignore_empty_lines=False
+            ),
             csv.ConvertOptions(
                 column_types=dict.fromkeys(numbers, pa.string()),
                 null_values=[""],
@@ -152,15 +201,16 @@ def read_quickly(
         )
     except pa.ArrowInvalid:
         return None
-    if len(table) != n_lines - top - 1 or _has_odd_rows(table, names):
+    # Only quotation marks can put the end of a line inside a cell.
+    endings = (content.count(each, start, end) for each in (b"\n", b"\r") if quoted)
+    if any(n not in (0, len(table) - 1) for n in endings) or _has_odd_rows(table, names):
         return None
-    columns, found = table.columns, {}
+    used = [n for n, name in enumerate(names) if name or table[n].null_count < len(table)]
+    columns = {names[n] or f"column_{n + 1}": table[n] for n in used}
+    if len(columns) < len(used):
+        return None
     del table  # so that each column's text is freed once it is read
-    for place, name in enumerate(names):
-        column, columns[place] = columns[place], None
-        if name or column.null_count < len(column):
-            name = name or f"column_{place + 1}"
-            if name in found:
-                return None
-            found[name] = _typed(name, column, typing)
-    return pd.DataFrame(found, copy=False), grid.delimiter
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        names = list(columns)
+        found = list(pool.map(lambda name: _typed(name, columns.pop(name), typing), names))
+    return pd.DataFrame(dict(zip(names, found, strict=True)), copy=False), grid.delimiter

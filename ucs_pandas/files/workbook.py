@@ -27,7 +27,7 @@ _ERROR = re.compile(
 
 class Size(NamedTuple):
     """From a sheet's first cell to its last filled one, and how many are filled, if known.
-    ``errors`` has the row, column and text of each cell with one, which the library takes for empty."""
+    ``errors`` has the row, column and text of each error, which the library takes for a gap."""
 
     height: int
     width: int

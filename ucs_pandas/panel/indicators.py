@@ -61,6 +61,6 @@ def doubt_the_choice(frame: pd.DataFrame, columns: dict[str, Hashable]) -> None:
     named = [name for name, _ in others if _ALTERNATIVE.fullmatch(str(name).strip())]
     if named and str(choice).strip().lower() == "choice":
         warn(
-            f"Column {choice!r} is 0 or 1, and those are taken for two brands, though there is also "
-            f"{listing(map(repr, named))}. If there is a row for each alternative, {way_out}."
+            f"Column {choice!r} is 0 or 1, and those are taken for two brands, though there is "
+            f"also {listing(map(repr, named))}. If there is a row for each alternative, {way_out}."
         )
