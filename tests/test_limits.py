@@ -1,4 +1,5 @@
 import gzip
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -87,3 +88,34 @@ def test_a_damaged_saved_fit_loads_whole_or_is_refused(tmp_path, rng):
         except ucs.DataError:
             refused += 1
     assert refused > 75
+
+
+@pytest.mark.parametrize("gap", [1, 1_000_000])
+def test_a_far_cell_in_an_open_document_is_named(tmp_path, gap):
+    def row(*cells):
+        own = (
+            f'<table:table-cell office:value-type="string" office:string-value="{x}"/>'
+            for x in cells
+        )
+        return f"<table:table-row>{''.join(own)}</table:table-row>"
+
+    blank = (
+        f'<table:table-row table:number-rows-repeated="{gap}"><table:table-cell/></table:table-row>'
+    )
+    spaces = " ".join(
+        f'xmlns:{each}="urn:oasis:names:tc:opendocument:xmlns:{each}:1.0"'
+        for each in ("office", "table")
+    )
+    rows = row(*(f"x{n}" for n in range(40))) + blank + row(*range(40))
+    table = f'<table:table table:name="data">{rows}</table:table>'
+    with zipfile.ZipFile(tmp_path / "a.ods", "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr(
+            "content.xml", f"<office:document-content {spaces}>{table}</office:document-content>"
+        )
+    if gap == 1:
+        assert ucs.read_panel(tmp_path / "a.ods").shape == (1, 40)
+    else:
+        with pytest.raises(ucs.DataError, match="'data' reaches row 1,000,002 and column 40"):
+            ucs.read_panel(tmp_path / "a.ods")

@@ -258,3 +258,17 @@ def test_an_archive_must_have_one_table(tmp_path):
         archive.writestr("b.csv", "id,brand\n1,K\n")
     with pytest.raises(ucs.DataError, match="archive of 'data/a.csv'.*'b.csv'"):
         ucs.read_panel(tmp_path / "a.zip")
+
+
+def test_a_sheets_long_numbers_and_errors_are_spoken_of(tmp_path):
+    table = [
+        ["card", "text", "brand"],
+        [6 * 10**17 + 1, "600000000000000001", "#N/A"],
+        [7, "7", "K"],
+    ]
+    with pytest.warns(ucs.ChoiceSetWarning) as caught:
+        frame = ucs.read_panel(workbook(tmp_path / "a.xlsx", data=table))
+    lost, gap = (str(each.message) for each in caught)
+    assert re.search("'card' has numbers such as 600000000000000000.*lost digits", lost)
+    assert "missing: '#N/A' in 'brand'" in gap
+    assert frame["text"][0] == 6 * 10**17 + 1

@@ -72,6 +72,12 @@ class _Column:
     def as_numbers(self, numbers: Reading) -> pd.Series[Any]:
         number = dict(zip(self.values, numbers, strict=True))
         whole = all(isinstance(each, int) for each in numbers)
+        if long := [n for t, n in number.items() if t.startswith(_EXACT) and abs(n) >= 10**15]:
+            warn(
+                f"Column {self.name!r} has numbers such as {long[0]:.0f}, and a sheet keeps "
+                "only 15 digits. If they are ids, they may have lost digits: get them from their "
+                "source again, as text."
+            )
         if not whole and (short := shortened(self.values)):
             warn(
                 f"Column {self.name!r} has {short}, as a spreadsheet shortens long numbers. If "

@@ -71,7 +71,7 @@ def _grid(text: str, delimiter: str, mend: bool) -> Grid:
         if not mend or len(set(below[below > 0])) > 1 or re.search(quoted, text, re.M):
             raise DataError(f"{where} that takes in the rows below it. Close it, or double it.")
         warn(f"{where} that would take in the rows below it. All such marks are read as text.")
-    if len(fields) * width > MOST_PADDING * fields.sum() + SPARE_CELLS:
+    if len(fields) * width > MOST_PADDING * np.maximum(fields, 1).sum() + SPARE_CELLS:
         raise DataError(
             f"Row {fields.argmax() + 1:,} has {fields.max():,} cells, far more than the others. "
             "Mend it or delete it."

@@ -40,7 +40,10 @@ def _quotes_are_plain(content: bytes, start: int, delimiter: str) -> bool:
     for first in range(start, len(data) if b'"' in content else 0, CHUNK):
         places = first + np.flatnonzero(data[first : first + CHUNK] == ord('"'))
         opening, closing = places[seen % 2 :: 2], places[1 - seen % 2 :: 2]
-        if not (edge[data[opening - 1]].all() and edge[data.take(closing + 1, mode="clip")].all()):
+        if not (
+            edge.take(data.take(opening - 1)).all()
+            and edge.take(data.take(closing + 1, mode="clip")).all()
+        ):
             return False
         seen += len(places)
     return seen % 2 == 0
@@ -147,7 +150,7 @@ def _has_odd_rows(table: Any, names: list[str]) -> bool:
     longer = _suspects(longer, names[named].encode()[:1] + b" \t", b"")
     if pc.any(pc.match_substring(longer, names[named])).as_py():
         return True
-    end = table.slice(max(len(table) - 3, 0)).to_pandas()
+    end = pd.concat([table.slice(0, 1).to_pandas(), table.slice(len(table) - 3).to_pandas()])
     if has_total(end) or end.iloc[-1].dropna().str.strip().astype(bool).sum() < 2:
         return True
     for place in range(table.num_columns):
@@ -190,9 +193,7 @@ def read_quickly(
         table = csv.read_csv(
             pa.BufferReader(pa.py_buffer(content).slice(start, end - start)),
             csv.ReadOptions(column_names=numbers),
-            csv.ParseOptions(
-                delimiter=grid.delimiter, newlines_in_values=quoted, ignore_empty_lines=False
-            ),
+            csv.ParseOptions(delimiter=grid.delimiter, ignore_empty_lines=False),
             csv.ConvertOptions(
                 column_types=dict.fromkeys(numbers, pa.string()),
                 null_values=[""],
@@ -202,7 +203,9 @@ def read_quickly(
     except pa.ArrowInvalid:
         return None
     # Only quotation marks can put the end of a line inside a cell.
-    endings = (content.count(each, start, end) for each in (b"\n", b"\r") if quoted)
+    endings = (
+        content.count(each, start, end) for each in (b"\n", b"\r") if quoted and each in content
+    )
     if any(n not in (0, len(table) - 1) for n in endings) or _has_odd_rows(table, names):
         return None
     used = [n for n, name in enumerate(names) if name or table[n].null_count < len(table)]

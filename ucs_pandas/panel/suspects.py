@@ -136,7 +136,7 @@ def total_rows(table: pd.DataFrame) -> BoolArray:
 
 def without_totals(table: pd.DataFrame, clean: Callable[[str], str] | None = None) -> pd.DataFrame:
     """With a warning of any that are left out. ``clean`` gives the text of a cell."""
-    if len(table) < 3 or not has_total(table.tail(3)):
+    if len(table) < 3 or not has_total(table.iloc[[0, -3, -2, -1]]):
         return table
     rows = total_rows(table if clean is None else table.apply(lambda column: column.map(clean)))
     if rows.any():
