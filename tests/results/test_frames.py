@@ -124,6 +124,7 @@ def test_changing_a_frame_does_not_change_the_fit(shops_fit):
         (["NA", "None", "Müller"], "{Müller, NA, None}"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*often stands for a missing value")
 def test_sets_are_named_by_their_sorted_labels_with_quotes_where_needed(north, labels, name):
     trips = north.assign(choice=north["choice"].map(dict(zip("abc", labels, strict=True))))
     fit = trips.choicesets.fit()
