@@ -5,6 +5,7 @@ only_build_toc_files: true
 execute:
   timeout: 180
   stderr_output: error
+bibtex_bibfiles: [references.bib]
 parse:
   myst_enable_extensions: [dollarmath, deflist]
 sphinx:
@@ -26,6 +27,7 @@ sphinx:
     numpydoc_show_class_members: false
     autodoc_member_order: bysource
     autodoc_typehints: none
+    bibtex_reference_style: author_year
     myst_heading_anchors: 2
     html_theme_options:
       # The sidebar has a search field already.

@@ -1,24 +1,33 @@
 format: jb-book
 root: index
 parts:
-  - caption: Tutorial
+  - caption: Why sets matter
     numbered: 1
     chapters:
       - file: quickstart
       - file: bias
       - file: identification
       - file: estimator
+  - caption: The paper's cereal analysis
+    numbered: 1
+    chapters:
       - file: cereal
       - file: uncertainty
+  - caption: Real data
+    numbered: 1
+    chapters:
+      - file: tastes
       - file: real
-      - file: panels
       - file: trips
+      - file: merger
+      - file: planning
   - caption: How to
     chapters:
       - file: data
       - file: files
       - file: scanner
       - file: restrictions
+      - file: panels
       - file: demand
       - file: publishing
       - file: markets

@@ -132,6 +132,7 @@ def truth_of(market: Market, products: pd.DataFrame) -> pd.DataFrame:
         diversion_to_none=((own - cross.sum(axis=1)) / slopes).mean(axis=0),
         worth=[market.surplus(prices) - market.surplus(np.where(y, np.inf, prices)) for y in alone],
         new_price=merged,
+        merger_surplus=market.surplus(merged) - market.surplus(prices),
         new_share=market.responses(merged)[0].mean(axis=0),
     )
 

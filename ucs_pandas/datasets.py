@@ -212,7 +212,7 @@ def coffee_truth() -> pd.DataFrame:
         A row for each ``market`` and brand: ``firm``, ``price``, marginal ``cost``, ``markup``,
         ``consideration``, ``share``, own-price ``elasticity``, ``diversion_to_none``, its ``worth``
         (the surplus that its removal would cost a household on a trip), and the ``new_price`` and
-        ``new_share`` if the firm of A buys that of B.
+        ``new_share`` if the firm of A buys that of B, with the market's ``merger_surplus``.
 
     Examples
     --------

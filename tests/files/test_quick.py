@@ -84,7 +84,9 @@ def test_a_fault_deep_in_the_file_has_the_same_outcome(lines, tmp_path, monkeypa
 
 
 @pytest.mark.parametrize(("start", "ending"), [("", "\n"), ("\ufeffA title\r\n\r\n", "\r\n")])
-def test_a_clean_file_needs_no_careful_reader(lines, tmp_path, monkeypatch, start, ending):
+@pytest.mark.parametrize("times", [1, 25])  # the larger is mapped into memory
+def test_a_clean_file_needs_no_careful_reader(lines, tmp_path, monkeypatch, start, ending, times):
+    lines = [lines[0], *lines[1:-1] * times]
     (path := tmp_path / "a.csv").write_bytes((start + ending.join(lines)).encode())
     monkeypatch.delattr(reading, "read_delimited")
     options = {"dtype": {"card": str}, "keep_default_na": False}

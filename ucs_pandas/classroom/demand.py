@@ -85,7 +85,7 @@ def _solve(trips: pd.DataFrame, products: pd.DataFrame) -> list[Question]:
         ),
         Question(
             mixed,
-            "Weight each set's elasticity by the part of A's buyers that it holds.",
+            "Weight each set's elasticity by the share of A's buyers that it holds.",
             {"That is within the full set. A's loyal buyers count too.": within},
         ),
         Question(

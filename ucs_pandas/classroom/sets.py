@@ -44,7 +44,7 @@ def _solve(trips: pd.DataFrame) -> list[Question]:
         ),
         Question(
             loyal["frequency"].sum(),
-            "Count each household's distinct brands, and take the part that has one.",
+            "Count each household's distinct brands, and take the share that has one.",
             {"That counts brand A only.": only_a["frequency"]},
         ),
         Question(
@@ -70,7 +70,7 @@ def _solve(trips: pd.DataFrame) -> list[Question]:
         ),
         Question(
             alone / only_a["fitted"],
-            "By Bayes' rule, divide the part of question 7 that comes from {A} by the whole.",
+            "By Bayes' rule, divide the share of question 7 that comes from {A} by the whole.",
             {"That is the probability before seeing any purchase.": alone},
             also=[alone / product],
         ),

@@ -60,7 +60,7 @@ def elasticities(logit: Logit, kind: Any, cross: bool, average: bool) -> pd.Data
 
 
 def diversion(logit: Logit, kind: Any, average: bool) -> pd.DataFrame:
-    """The part of the buyers lost to a price rise that goes to each rival."""
+    """The share of the buyers lost to a price rise that goes to each rival."""
     fitted = logit.fitted
 
     def rows() -> Iterator[Row]:

@@ -134,7 +134,7 @@ class System:
         return np.asarray(slopes / np.where(lost == 0, np.nan, lost))
 
     def coverage(self) -> FloatArray:
-        """The part of each alternative's buyers whose set is covered, (periods, alternatives)."""
+        """The share of each alternative's buyers whose set is covered, (periods, alternatives)."""
         covered = np.tensordot(self.probabilities * self.covered, self.shares, axes=1)
         with np.errstate(invalid="ignore"):
             return np.asarray(covered / self.total())

@@ -38,7 +38,7 @@ def elasticities(
     Returns
     -------
     DataFrame
-        The ``by`` columns, ``choice``, ``price_of``, ``elasticity``, and ``covered``: the part of
+        The ``by`` columns, ``choice``, ``price_of``, ``elasticity``, and ``covered``: the share of
         the choice's buyers whose set is listed and has a ``beta``, or only one member.
 
     Examples

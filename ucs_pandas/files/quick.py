@@ -8,6 +8,7 @@ the file is left to the careful reader, which gives the same frame for any file 
 from __future__ import annotations
 
 import codecs
+import mmap
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -24,20 +25,21 @@ from .header import find_header
 
 # A smaller file gains nothing here. The head is for the dialect, and a sample of cells for types.
 SMALLEST, HEAD, SAMPLE, CHUNK = 2**17, 2**16, 2000, 2**22
+Text = bytes | mmap.mmap
 
 
-def _is_plain(content: bytes, end: int) -> bool:
+def _is_plain(content: Text, end: int) -> bool:
     """Whether the bytes hold nothing that ``decode`` would mend or refuse. The search for one byte
     is far quicker than that for three."""
     marked = content.find(codecs.BOM_UTF8[:1], 1) > 0 and content.find(codecs.BOM_UTF8, 1) > 0
-    return not (marked or b"\x00" in content or content[end - 1] == 0x1A)
+    return not (marked or content.find(b"\x00") >= 0 or content[end - 1] == 0x1A)
 
 
-def _quotes_are_plain(content: bytes, start: int, delimiter: str) -> bool:
+def _quotes_are_plain(content: Text, start: int, delimiter: str) -> bool:
     """Whether every quotation mark opens a cell, closes one, or is doubled inside one."""
     data, seen = np.frombuffer(content, np.uint8), 0
     edge = np.isin(np.arange(256), list(f'{delimiter}\r\n"'.encode()))
-    for first in range(start, len(data) if b'"' in content else 0, CHUNK):
+    for first in range(start, len(data) if content.find(b'"') >= 0 else 0, CHUNK):
         places = first + np.flatnonzero(data[first : first + CHUNK] == ord('"'))
         opening, closing = places[seen % 2 :: 2], places[1 - seen % 2 :: 2]
         if not (
@@ -162,7 +164,7 @@ def _has_odd_rows(table: Any, names: list[str]) -> bool:
 
 
 def read_quickly(
-    content: bytes, encoding: str | None, delimiter: str | None, header: int | None, typing: Typing
+    content: Text, encoding: str | None, delimiter: str | None, header: int | None, typing: Typing
 ) -> tuple[pd.DataFrame, str] | None:
     """The table, some of whose columns are still categories of text, and its delimiter."""
     import pyarrow as pa
@@ -188,7 +190,7 @@ def read_quickly(
     given = list(filter(None, names))
     if len(set(given)) < len(given) or not _quotes_are_plain(content, start, grid.delimiter):
         return None
-    numbers, quoted = list(map(str, range(len(names)))), b'"' in content
+    numbers, quoted = list(map(str, range(len(names)))), content.find(b'"') >= 0
     try:
         table = csv.read_csv(
             pa.BufferReader(pa.py_buffer(content).slice(start, end - start)),
@@ -204,7 +206,9 @@ def read_quickly(
         return None
     # Only quotation marks can put the end of a line inside a cell.
     endings = (
-        content.count(each, start, end) for each in (b"\n", b"\r") if quoted and each in content
+        np.count_nonzero(np.frombuffer(content, np.uint8)[start:end] == each[0])
+        for each in (b"\n", b"\r")
+        if quoted and each in content
     )
     if any(n not in (0, len(table) - 1) for n in endings) or _has_odd_rows(table, names):
         return None

@@ -21,7 +21,7 @@ from .delimited import read_delimited
 from .labelled import read_spss_or_sas, read_stata
 from .quick import read_quickly
 from .table import find_table
-from .unpacking import library, open_file
+from .unpacking import library, mapped_text, open_file
 from .workbook import read_sheet
 
 _OPTIONS = {
@@ -101,7 +101,8 @@ def read_panel(
         raise OptionError(f"Unknown encoding {encoding!r}. Try 'utf-8' or 'cp1252'.") from None
     file = Path(path).expanduser()
     with _naming(file):
-        content, kind = open_file(file)
+        mapped = mapped_text(file)
+        content, kind = (b"", "text") if mapped else open_file(file)
         given = {"sheet": sheet, "encoding": encoding, "delimiter": delimiter, "decimal": decimal}
         for option, value in (given | {"header": row, "missing": missing, "text": text}).items():
             if value is not None and option not in _OPTIONS.get(kind, ()):
@@ -111,13 +112,14 @@ def read_panel(
                 return without_totals(_read_typed(content, file, kind, encoding))
         tokens = None if missing is None else set(map(str, column_names(missing, "missing")))
         typing = Typing(decimal, tokens, column_names(text, "text"), strip, None)
-        if kind == "text" and (quick := read_quickly(content, encoding, delimiter, row, typing)):
+        quick = kind == "text" and read_quickly(mapped or content, encoding, delimiter, row, typing)
+        if quick:
             return typed(quick[0], replace(typing, delimiter=quick[1]))
         if kind == "Excel":
             with library(kind):
                 grid = read_sheet(content, sheet)
         else:
-            grid = read_delimited(content, encoding, delimiter)
+            grid = read_delimited(open_file(file)[0] if mapped else content, encoding, delimiter)
         table = without_totals(find_table(grid, row), unmarked)
         return typed(table, replace(typing, delimiter=grid.delimiter))
 

@@ -6,11 +6,12 @@ import bz2
 import gzip
 import io
 import lzma
+import mmap
 import re
 import tarfile
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -134,6 +135,19 @@ def _unwrapped(content: bytes, name: str) -> tuple[bytes, str] | None:
                 name = _the_table(names)
                 check_size(archive.getinfo(name).file_size)
                 return _whole(lambda: archive.open(name)), name
+    return None
+
+
+def mapped_text(file: Path) -> mmap.mmap | None:
+    """A large file that looks like plain text, without the time that copying it would take."""
+    if file.suffix.lower() in _BY_SUFFIX or not file.is_file() or file.stat().st_size < CHUNK:
+        return None
+    with file.open("rb") as stream, suppress(OSError, ValueError):
+        start = stream.read(1000)
+        if not any(
+            re.match(each, start, re.DOTALL) for each in (*_FORMATS, *_OTHERS, *_COMPRESSED)
+        ):
+            return mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
     return None
 
 

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import PatchCollection
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Wedge
 from matplotlib.transforms import Affine2D
 from scipy.spatial import KDTree
@@ -44,7 +43,7 @@ def map_of_sets(
     canvas: Canvas, view: View, places: pd.DataFrame, sets: pd.DataFrame, leading: pd.DataFrame
 ) -> Axes:
     """A pie for each market. Pies that would overlap move aside, on a line to their place."""
-    ax, north, east = canvas(10, 5), places["north"].to_numpy(), places["east"].to_numpy()
+    ax, north, east = canvas(8, 5.4), places["north"].to_numpy(), places["east"].to_numpy()
     if np.ptp(east % 360) < np.ptp(east) - 1:  # across the date line
         east = east % 360
     # A degree of longitude is this much shorter than one of latitude.
@@ -52,7 +51,7 @@ def map_of_sets(
     flat = Affine2D().scale(1 / squeeze, 1) + ax.transData
     points = np.column_stack([east * squeeze, north])
     extent = max(np.ptp(points[:, 0]), 1.6 * np.ptp(north)) or 1.0
-    radius = extent * min(0.07, 0.135 / np.sqrt(len(points)))
+    radius = extent * min(0.07, 0.175 / np.sqrt(len(points)))
     centres = _spread(points, 2.15 * radius)
 
     rows = view.rows(sets).set_index("choice_set", append=True)["probability"]
@@ -67,13 +66,17 @@ def map_of_sets(
         ]
         pies = PatchCollection(wedges, facecolor=colour, edgecolor="white", lw=0.4, transform=flat)
         ax.add_collection(pies, autolim=False)
-    ax.plot(*np.stack([points, centres]).transpose(2, 0, 1), "k", lw=0.5, transform=flat)
-    ax.scatter(east, north, s=max(2, 9 - len(points) / 20), color="black", linewidths=0, zorder=3)
+    ax.plot(
+        *np.stack([points, centres]).transpose(2, 0, 1), "k", lw=0.5, transform=flat, zorder=0.5
+    )
+    ax.scatter(east, north, s=max(2, 9 - len(points) / 20), color="black", linewidths=0, zorder=0.5)
 
     labels = [text(short_name(each, view.labels), 28) for each in leading["members"]]
-    handles = [*(Patch(color=each) for each in colours), Line2D([], [], c="k", marker=".", ls="")]
-    heading = "households, clockwise"
-    style.legend_beside(ax, handles, [*labels, "other sets", "the market's place"], title=heading)
+    handles = [Patch(color=each) for each in colours]
+    # Below the map, which then has the whole width.
+    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.12), "frameon": False}
+    heading = "share of the households, clockwise from the top"
+    ax.legend(handles, [*labels, "other sets"], title=heading, ncols=min(len(handles), 4), **below)
     corners = np.array([centres.min(axis=0) - radius, centres.max(axis=0) + radius])
     ax.update_datalim(corners / [squeeze, 1])
     ax.margins(0.03)

@@ -156,12 +156,12 @@ class DemandResults:
         -------
         DataFrame
             ``period``, ``choice``, ``price_of``, ``elasticity``, its ``std_error`` given the sets,
-            and ``covered``: the part of the buyers whose set has its own β or needs none.
+            and ``covered``: the share of the buyers whose set has its own β or needs none.
         """
         return responses.elasticities(self._logit, kind, cross, check_average(average))
 
     def diversion(self, *, kind: Kind = "mixed", average: bool = False) -> pd.DataFrame:
-        """Of the buyers that ``choice`` loses to a small price rise, the part that goes ``to``
+        """Of the buyers that ``choice`` loses to a small price rise, the share that goes ``to``
         each rival or to the outside good: ``diversion``, and its ``std_error``. It is NaN for a
         choice that loses none."""
         return responses.diversion(self._logit, kind, check_average(average))
@@ -191,7 +191,7 @@ class DemandResults:
         Returns
         -------
         DataFrame
-            ``period``, ``choice``, ``share``, and ``lost``: the part of the households that is
+            ``period``, ``choice``, ``share``, and ``lost``: the share of the households that is
             left with no alternative. The shares sum to one minus that.
         """
         return counterfactuals.predict(self._logit, products, add, remove, kind)
