@@ -1,3 +1,4 @@
+import hashlib
 import json
 import subprocess
 import sys
@@ -29,12 +30,12 @@ def run(version, name, seed):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_the_solutions_pass_every_check_on_a_students_own_data(name):
-    assert run("instructor", name, "s2041") == ["right"] * 8
+    assert run("instructor", name, "s2041") == ["right"] * (8 + name.startswith("2"))
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_the_students_notebook_runs_and_holds_no_solution(name):
-    assert run("student", name, 5) == ["open"] * 8
+    assert run("student", name, 5) == ["open"] * (8 + name.startswith("2"))
     for kind, source in cells("student", name)[2:-1]:
         if kind == "code":
             lines = [x for x in source.splitlines() if not x.startswith(("# Your", "task.check"))]
@@ -45,7 +46,7 @@ def test_the_students_notebook_runs_and_holds_no_solution(name):
 def test_the_notebooks_are_those_that_their_source_gives(tmp_path):
     subprocess.run([sys.executable, FOLDER / "build.py", tmp_path], check=True)
     built = list(tmp_path.glob("*/*.ipynb"))
-    assert len(built) == 6
+    assert len(built) == 10
     for path in built:
         assert cells(path.parent.name, path.stem) == [
             (cell["cell_type"], "".join(cell["source"]))
@@ -53,7 +54,7 @@ def test_the_notebooks_are_those_that_their_source_gives(tmp_path):
         ]
 
 
-@pytest.mark.parametrize("number", [1, 2, 3])
+@pytest.mark.parametrize("number", [1, 2, 3, 4, 5])
 def test_a_seed_gives_its_own_data_every_time(number):
     truths = [ucs.classroom.assignment(number, seed=s).data["truth"] for s in (7, "7", 8)]
     assert truths[0].equals(truths[1])
@@ -89,7 +90,7 @@ def test_changing_the_data_does_not_change_the_answers():
     assert not task.check(1, 1.0)
 
 
-@pytest.mark.parametrize(("number", "seed"), [(4, 1), (1, ...), (1, " ")])
+@pytest.mark.parametrize(("number", "seed"), [(6, 1), (1, ...), (1, " ")])
 def test_an_unknown_assignment_or_an_empty_seed_is_refused(number, seed):
     with pytest.raises(ucs.OptionError):
         ucs.classroom.assignment(number, seed=seed)
@@ -101,3 +102,26 @@ def test_the_third_assignment_takes_the_answer_that_the_notebook_of_0_2_0_gives(
     sets = ucs.scanner.trips(task.data["purchases"], **options).choicesets.fit(periods=6).sets
     assert task.check(7, sets["choice_set"])
     assert not task.check(7, sets["choice_set"][:1])
+
+
+@pytest.mark.parametrize("name", NAMES[:3])
+def test_a_notebook_of_0_2_0_draws_the_same_data_and_passes_every_check(name):
+    folder = Path(__file__).with_name("handed_out")
+    assert run(folder, name, "s2041") == ["right"] * 8
+    expected = json.loads((folder / "data.json").read_text(encoding="utf-8"))[name[0]]
+    for key, frame in ucs.classroom.assignment(int(name[0]), seed="s2041").data.items():
+        text = frame.round(dict.fromkeys(frame.select_dtypes("float"), 6)).to_csv(
+            index=False, lineterminator="\n"
+        )
+        assert hashlib.sha256(text.encode()).hexdigest()[:16] == expected[key]
+
+
+def test_the_merger_assignments_firms_set_the_prices_that_demand_implies():
+    data = ucs.classroom.assignment(5, seed=1).data
+    options = {"always": "none", "stationary": True, "tastes": False, "habit": False}
+    fit = data["trips"].groupby("market").choicesets.fit(**options)
+    demand = fit.logit(data["products"], instruments="wage", outside="none")
+    truth = data["truth"].groupby("choice").mean()
+    markups, merged = demand.markups(average=True), demand.merger(None, {"B": "A"}, average=True)
+    assert markups["cost"].to_numpy() == pytest.approx(truth["cost"], abs=0.25)
+    assert merged["new_price"].to_numpy() == pytest.approx(truth["new_price"], abs=0.12)

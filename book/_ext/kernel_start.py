@@ -1,4 +1,4 @@
-"""Runs before the first cell of every page, so that a warning reads as a message and not a trace."""
+"""Runs before every page, so that a warning reads as a message and not a trace."""
 
 import textwrap
 import warnings

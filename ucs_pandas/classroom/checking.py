@@ -34,12 +34,14 @@ class Feedback:
 @dataclass(frozen=True)
 class Question:
     """``answer`` is a count, a figure, or a set of names of sets. Each of the ``mistakes`` maps
-    what to say to the figure that a common slip leads to. ``also`` has other right answers."""
+    what to say to the figure that a common slip leads to. ``also`` has other right answers.
+    An ``added`` question is not in every release's notebook, so it counts only if it is asked."""
 
     answer: Any
     hint: str
     mistakes: Mapping[str, float] = field(default_factory=dict)
     also: Sequence[Any] = ()
+    added: bool = False
 
     def fault(self, given: Any) -> str | None:
         """What is wrong with an answer, if anything."""
@@ -85,7 +87,7 @@ class Assignment:
         self, data: Mapping[str, pd.DataFrame], solve: Callable[[], Sequence[Question]]
     ) -> None:
         self._data, self._solve = data, solve
-        self._latest: dict[int, bool] = {}
+        self._latest: dict[int, bool | None] = {}
 
     @cached_property
     def _questions(self) -> dict[int, Question]:
@@ -104,7 +106,7 @@ class Assignment:
         if not isinstance(question, int) or question not in self._questions:
             raise OptionError(f"The questions are 1 to {len(self._questions)}, not {question!r}.")
         if answer is ... or answer is None:
-            self._latest.pop(question, None)
+            self._latest[question] = None
             return Feedback(False, f"Question {question}: not answered yet.")
         fault = self._questions[question].fault(answer)
         self._latest[question] = fault is None
@@ -114,7 +116,8 @@ class Assignment:
     def results(self) -> pd.DataFrame:
         """Each ``question``, and the ``result`` of its latest check: "right", "wrong" or "open"."""
         words = {True: "right", False: "wrong", None: "open"}
-        rows = [(number, words[self._latest.get(number)]) for number in self._questions]
+        asked = [n for n, each in self._questions.items() if not each.added or n in self._latest]
+        rows = [(number, words[self._latest.get(number)]) for number in asked]
         return pd.DataFrame(rows, columns=["question", "result"])
 
     def __repr__(self) -> str:

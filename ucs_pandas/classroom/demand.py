@@ -60,6 +60,14 @@ def _solve(trips: pd.DataFrame, products: pd.DataFrame) -> list[Question]:
         first(demand.elasticities(k), "elasticity", choice="A") for k in ("mixed", "naive")
     )
     within = first(demand.elasticities("by_set"), "elasticity", choice="A", choice_set=FULL)
+    price, cost = products.query("market == 1 and choice == 'A'")[["price", "cost"]].iloc[0]
+
+    def gain(kind: Any, cost: float) -> float:
+        old, new = (
+            first(demand.predict(p, kind=kind), "share", choice="A") for p in (None, dearer)
+        )
+        return float((1.1 * price - cost) * new / ((price - cost) * old) - 1)
+
     regress = "Regress log(s / s_B) on a constant for each brand and price less B's price"
     return [
         Question(ols["naive"], f"{regress}, with a row for each market, period and brand but B."),
@@ -97,5 +105,15 @@ def _solve(trips: pd.DataFrame, products: pd.DataFrame) -> list[Question]:
             demand.surplus(dearer)["change"][0],
             "Pass the same copy to surplus(), and read market 1.",
             {"That is the naive logit's.": demand.surplus(dearer, kind="naive")["change"][0]},
+        ),
+        Question(
+            gain("mixed", cost),
+            "Profit is price less cost, times the share. Divide new by old, and take off one.",
+            {
+                "That is revenue: take the cost off the price first.": gain("mixed", 0.0),
+                "That is the naive logit's.": gain("naive", cost),
+                "Take off one.": 1 + gain("mixed", cost),
+            },
+            added=True,
         ),
     ]

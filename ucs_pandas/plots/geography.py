@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -74,7 +75,11 @@ def map_of_sets(
     labels = [text(short_name(each, view.labels), 28) for each in leading["members"]]
     handles = [Patch(color=each) for each in colours]
     # Below the map, which then has the whole width.
-    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.12), "frameon": False}
+    below: dict[str, Any] = {
+        "loc": "upper center",
+        "bbox_to_anchor": (0.5, -0.12),
+        "frameon": False,
+    }
     heading = "share of the households, clockwise from the top"
     ax.legend(handles, [*labels, "other sets"], title=heading, ncols=min(len(handles), 4), **below)
     corners = np.array([centres.min(axis=0) - radius, centres.max(axis=0) + radius])
