@@ -143,7 +143,9 @@ def membership(canvas: Canvas, view: View, sets: pd.DataFrame, top: int, level: 
     ax.set_xlim(columns[0] - 0.7 * step, right)
     notes = ["households" + f", with {level * 100:g}% intervals given the sets" * bounded]
     notes += ["[probability that the set exists]"] * any("[" in t.get_text() for t in ax.texts)
-    notes += [f"not shown: {len(rest):,} more sets, {rest.sum():.1%}"] * bool(len(rest))
+    if len(rest):
+        more = "1 more set" if len(rest) == 1 else f"{len(rest):,} more sets"
+        notes.append(f"not shown: {more}, {rest.sum():.1%}")
     style.percent_axis(ax, "")
     ax.set_xlabel("\n".join(text(each, 70) for each in notes), loc="right")
     ax.set_xticks(columns, labels, minor=True, **slant)
