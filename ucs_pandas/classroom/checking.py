@@ -122,3 +122,9 @@ class Assignment:
 
     def __repr__(self) -> str:
         return f"<Assignment with the simulated frames {list(self._data)}. See .data and .check()>"
+
+
+def in_first_market(frame: pd.DataFrame, column: str, **where: Any) -> float:
+    """The one figure of market 1 that has these values in the other columns."""
+    matches = pd.DataFrame({name: frame[name] == x for name, x in {"market": 1, **where}.items()})
+    return float(frame[column][matches.all(axis=1)].item())

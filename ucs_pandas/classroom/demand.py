@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..accessor import ChoiceSetAccessor
-from .checking import Assignment, Question
+from .checking import Assignment, Question, in_first_market
 from .drawing import as_truth, draw_tastes, draw_trips
 
 MARKETS, FULL = 20, "{A, B, C, D}"
@@ -35,14 +35,15 @@ def draw(rng: np.random.RandomState) -> Assignment:
     return Assignment(data, partial(_solve, data["trips"], data["products"]))
 
 
-def _by_hand(fit: Any, products: pd.DataFrame, estimator: str) -> dict[str, float]:
-    """The βs of the regressions against B, which is the form that students write."""
+def _by_hand(fit: Any, products: pd.DataFrame) -> list[dict[str, float]]:
+    """The βs by OLS and by 2SLS against B, which is the form that students write."""
     from ..demand.regression import Refits
 
-    regressions = fit.logit(
-        products, instruments="cost", base="B", estimator="paper"
-    )._logit.regressions
-    return {name: Refits(each.design, estimator)()[-1] for name, each in regressions.items()}
+    logit = fit.logit(products, instruments="cost", base="B", estimator="paper")._logit
+    return [
+        {name: Refits(each.design, estimator)()[-1] for name, each in logit.regressions.items()}
+        for estimator in ("ols", "2sls")
+    ]
 
 
 def _solve(trips: pd.DataFrame, products: pd.DataFrame) -> list[Question]:
@@ -50,11 +51,8 @@ def _solve(trips: pd.DataFrame, products: pd.DataFrame) -> list[Question]:
     demand = fit.logit(products, instruments="cost", base="B")
     betas = demand.coefficients.query("term == 'price'").set_index("choice_set")["estimate"]
 
-    def first(frame: pd.DataFrame, column: str, **where: str) -> float:
-        matches = [frame[name] == x for name, x in {"market": 1, "period": 1, **where}.items()]
-        return float(frame[column][np.logical_and.reduce(matches)].item())
-
-    ols, iv = (_by_hand(fit, products, each) for each in ("ols", "2sls"))
+    first = partial(in_first_market, period=1)
+    ols, iv = _by_hand(fit, products)
     dearer = products.assign(price=products["price"] * np.where(products["choice"] == "A", 1.1, 1))
     mixed, naive = (
         first(demand.elasticities(k), "elasticity", choice="A") for k in ("mixed", "naive")

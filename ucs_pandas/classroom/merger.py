@@ -10,7 +10,7 @@ import pandas as pd
 from ..accessor import ChoiceSetAccessor
 from ..arrays import FloatArray
 from ..panel.labels import set_name
-from .checking import Assignment, Question
+from .checking import Assignment, Question, in_first_market
 from .drawing import draw_trips
 
 MARKETS, HOUSEHOLDS, BRANDS, NOTHING = 24, 1500, list("ABC"), "none"
@@ -67,12 +67,6 @@ def _solve(trips: pd.DataFrame, products: pd.DataFrame) -> list[Question]:
     fit = ChoiceSetAccessor(trips.groupby("market")).fit(**options)  # type: ignore[arg-type]
     demand = fit.logit(products, instruments="wage", outside=NOTHING)
 
-    def first(frame: pd.DataFrame, column: str, choice: str, **others: str) -> float:
-        where = {"market": 1, "choice": choice, **others}
-        return float(
-            frame[column][np.all([frame[n] == x for n, x in where.items()], axis=0)].item()
-        )
-
     rises, losses, naive = {}, {}, "That is the naive logit's."
     for kind in ("mixed", "naive"):
         merged = demand.merger(None, DEAL, kind=kind)
@@ -81,11 +75,12 @@ def _solve(trips: pd.DataFrame, products: pd.DataFrame) -> list[Question]:
         after = merged.drop(columns="price").rename(columns={"new_price": "price"})
         losses[kind] = demand.surplus(after, kind=kind, average=True)["change"][0]
     nothing, sets = trips["choice"].eq(NOTHING), fit.popular_sets().set_index("choice_set")
-    elasticity, markups = first(demand.elasticities(), "elasticity", "A"), demand.markups()
-    diversion, markup = (
-        first(demand.diversion(), "diversion", "A", to="B"),
-        first(markups, "markup", "A"),
+    elasticity, markups = (
+        in_first_market(demand.elasticities(), "elasticity", choice="A"),
+        demand.markups(),
     )
+    diversions, markup = demand.diversion(), in_first_market(markups, "markup", choice="A")
+    diversion = in_first_market(diversions, "diversion", choice="A", to="B")
     return [
         Question(
             nothing.mean(),
@@ -100,26 +95,30 @@ def _solve(trips: pd.DataFrame, products: pd.DataFrame) -> list[Question]:
         Question(
             elasticity,
             "Use logit() with instruments='wage' and outside='none', and read market 1.",
-            {naive: first(demand.elasticities("naive"), "elasticity", "A")},
+            {naive: in_first_market(demand.elasticities("naive"), "elasticity", choice="A")},
         ),
         Question(
             markup,
             "The markup is the price divided by the size of the elasticity.",
             {
                 "That is the markup as a share of the price. Give it in dollars.": -1 / elasticity,
-                "That is the cost.": first(markups, "cost", "A"),
+                "That is the cost.": in_first_market(markups, "cost", choice="A"),
             },
         ),
         Question(
             diversion,
             "In diversion(), choice is the brand that loses the buyers.",
             {
-                "That is from B to A.": first(demand.diversion(), "diversion", "B", to="A"),
-                naive: first(demand.diversion(kind="naive"), "diversion", "A", to="B"),
+                "That is from B to A.": in_first_market(
+                    diversions, "diversion", choice="B", to="A"
+                ),
+                naive: in_first_market(
+                    demand.diversion(kind="naive"), "diversion", choice="A", to="B"
+                ),
             },
         ),
         Question(
-            diversion * first(markups, "markup", "B"),
+            diversion * in_first_market(markups, "markup", choice="B"),
             "Multiply the diversion from A to B by B's markup, both in market 1.",
             {"The sales go to B, so they earn B's markup.": diversion * markup},
         ),

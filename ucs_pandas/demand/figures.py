@@ -78,6 +78,11 @@ def check_average(average: Any) -> bool:
     return bool(average)
 
 
+def faults_of(rows: Iterable[Row]) -> Counter[str]:
+    """How many rows have each status but "ok"."""
+    return Counter(row.others["status"] for row in rows if row.others["status"] != OK)
+
+
 def _mean(rows: list[Row], households: dict[int, float], name: str) -> dict[str, Any]:
     """Over the markets that have a figure. The status is that of the commonest fault in any."""
     known = [row for row in rows if np.isfinite(row.figure.value)]
@@ -89,7 +94,7 @@ def _mean(rows: list[Row], households: dict[int, float], name: str) -> dict[str,
     found = rows[0].labels | {name: figure.value, "std_error": figure.error, "markets": len(known)}
     for column in rows[0].others:
         if column == "status":
-            faults = Counter(row.others[column] for row in rows if row.others[column] != OK)
+            faults = faults_of(rows)
             found[column] = faults.most_common(1)[0][0] if faults else OK
         else:
             found[column] = weights @ [row.others[column] for row in used]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,7 @@ class Catalogue:
     def _codes(self, market: int) -> IntArray:
         return self.fitted.panel.markets[market].alternatives
 
-    @property
+    @cached_property
     def identities(self) -> IntArray:
         """The market, period and label position of each row, shape (3, rows)."""
         rows = [

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from functools import partial
 from typing import Any
 
@@ -14,14 +13,13 @@ from ..errors import listing, warn
 from ..panel.restrictions import label_codes
 from . import pricing
 from .demands import Demand, demands
-from .figures import Row, measure, tidy
+from .figures import Row, faults_of, measure, tidy
 from .firms import change_of_owners, firms_of, known_costs, same_firm
 from .logit import Logit
 
 
 def _warn_of_statuses(rows: list[Row], average: bool) -> None:
-    faults = Counter(row.others["status"] for row in rows if row.others["status"] != pricing.OK)
-    if faults:
+    if faults := faults_of(rows):
         counts = listing(f"{status} in {times:,}" for status, times in faults.most_common())
         warn(
             f"Of {len(rows):,} rows, some have a status that is not 'ok': {counts}."

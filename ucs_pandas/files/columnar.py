@@ -8,8 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..limits import COLUMNS
-from .unpacking import check_size
+from .unpacking import check_size, check_width
 
 
 def _feather_schema(content: bytes) -> Any:
@@ -44,7 +43,7 @@ def read_columnar(content: bytes, file: Path, kind: str) -> pd.DataFrame:
         return io.BytesIO(content) if content else file
 
     schema = _feather_schema(content) if kind == "Feather" else _parquet_schema(source())
-    COLUMNS.check(len(schema), "It has", "Keep only those that are needed")
+    check_width(len(schema))
     frame = pd.read_feather(source()) if kind == "Feather" else pd.read_parquet(source())
     levels = [name for name in frame.index.names if name is not None and name not in frame]
     frame = (frame.reset_index(levels) if levels else frame).reset_index(drop=True)

@@ -14,8 +14,8 @@ from typing import Any
 import pandas as pd
 
 from ..errors import DataError, OptionError, listing, warn
-from ..limits import COLUMNS
 from ..panel.labels import sort_key
+from .unpacking import check_width
 
 _READERS = {"SPSS": "read_sav", "SAS": "read_sas7bdat", "SAS transport": "read_xport"}
 CUT_SHORT = "The file ends too soon. It was cut short: save or copy it again."
@@ -78,9 +78,7 @@ def read_stata(content: bytes, encoding: str | None) -> pd.DataFrame:
         warnings.simplefilter("always")
         reader: Any = pd.read_stata(_Whole(content), convert_categoricals=False, iterator=True)
         with reader:
-            COLUMNS.check(
-                len(reader.variable_labels()), "It has", "Keep only those that are needed"
-            )
+            check_width(len(reader.variable_labels()))
             frame, tables = reader.read(), reader.value_labels()
     for message in {str(each.message) for each in caught if each.category is UnicodeWarning}:
         warn(" ".join(message.split()))
@@ -113,7 +111,7 @@ def read_spss_or_sas(content: bytes, kind: str, encoding: str | None) -> pd.Data
         (path := Path(folder, "table")).write_bytes(content)
         read = getattr(pyreadstat, _READERS[kind])
         frame, facts = read(str(path), encoding=encoding, dates_as_pandas_datetime=True)
-    COLUMNS.check(frame.shape[1], "It has", "Keep only those that are needed")
+    check_width(frame.shape[1])
     for name, labels in facts.variable_value_labels.items():
         frame[name] = _with_labels(frame[name], labels, name)
     # These programs have no whole numbers, and a brand 1.0 or a household 7.0 would look odd.

@@ -39,7 +39,7 @@ def _quotes_are_plain(content: Text, start: int, delimiter: str) -> bool:
     """Whether every quotation mark opens a cell, closes one, or is doubled inside one."""
     data, seen = np.frombuffer(content, np.uint8), 0
     edge = np.isin(np.arange(256), list(f'{delimiter}\r\n"'.encode()))
-    for first in range(start, len(data) if content.find(b'"') >= 0 else 0, CHUNK):
+    for first in range(start, len(data), CHUNK):
         places = first + np.flatnonzero(data[first : first + CHUNK] == ord('"'))
         opening, closing = places[seen % 2 :: 2], places[1 - seen % 2 :: 2]
         if not (
@@ -187,10 +187,12 @@ def read_quickly(
     assert grid.fields is not None
     names = grid.row(top)[: grid.fields[top]]
     start = sum(map(len, head.split(b"\n")[: top + 1])) + top + 1
-    given = list(filter(None, names))
-    if len(set(given)) < len(given) or not _quotes_are_plain(content, start, grid.delimiter):
+    given, quoted = list(filter(None, names)), content.find(b'"') >= 0
+    if len(set(given)) < len(given):
         return None
-    numbers, quoted = list(map(str, range(len(names)))), content.find(b'"') >= 0
+    if quoted and not _quotes_are_plain(content, start, grid.delimiter):
+        return None
+    numbers = list(map(str, range(len(names))))
     try:
         table = csv.read_csv(
             pa.BufferReader(pa.py_buffer(content).slice(start, end - start)),

@@ -16,7 +16,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from ..errors import ChoiceSetError, DataError, listing
-from ..limits import UNPACKED
+from ..limits import COLUMNS, UNPACKED
 
 # Until its size is known, no more than this of a packed file is held.
 HELD, CHUNK = 2**28, 2**22
@@ -93,6 +93,10 @@ def library(kind: str) -> Iterator[None]:
 
 def check_size(size: int) -> None:
     UNPACKED.check(size, "It has", "Unpack it first, keep fewer columns or rows")
+
+
+def check_width(n_columns: int) -> None:
+    COLUMNS.check(n_columns, "It has", "Keep only those that are needed")
 
 
 def _whole(opener: Callable[[], Any]) -> bytes:

@@ -48,6 +48,9 @@ class TripPlots:
         self._model, self._keys, self._new = model, keys, new
         self._curves, self._lognormal = curves, lognormal
 
+    def _start(self, ax: Axes | None, market: object) -> tuple[sets.Canvas, View]:
+        return partial(canvas, ax, self._new), View(self._model, self._keys, market)
+
     def coefficients(self, ax: Axes | None = None, *, market: Hashable | None = None) -> Axes:
         """How each coefficient is spread over households, and the 95% interval of its mean; by
         default in the largest market. Each row has a scale of its own, with zero in one place."""
@@ -111,17 +114,16 @@ class TripPlots:
     ) -> Axes:
         """A heat map of own- and cross-price elasticities, by default their plain mean over the
         markets. ``limits`` are the negative and the positive end of the colour scale."""
-        view = View(self._model, self._keys, market)
+        draw, view = self._start(ax, market)
         rows = view.rows(self._model.elasticities(cross=True))
-        ax = heat_map(partial(canvas, ax, self._new), rows, view.labels, limits)
+        ax = heat_map(draw, rows, view.labels, limits)
         return style.title(ax, "Elasticities", "mean of " * (len(view.markets) > 1) + view.name)
 
     def consideration(
         self, ax: Axes | None = None, *, market: Hashable | None = None, level: float = 0.95
     ) -> Axes:
         """The share that considers each alternative, with intervals; by default in all markets."""
-        view = View(self._model, self._keys, market)
-        return sets.consideration(partial(canvas, ax, self._new), view, level_of(level))
+        return sets.consideration(*self._start(ax, market), level_of(level))
 
     def membership(
         self,
@@ -132,11 +134,9 @@ class TripPlots:
         level: float = 0.95,
     ) -> Axes:
         """The members of the ``top`` sets and their probabilities; by default in all markets."""
-        view, options = (
-            View(self._model, self._keys, market),
-            (whole_number(top, "top", 1), level_of(level)),
-        )
-        return sets.membership(partial(canvas, ax, self._new), view, view.sets(), *options)
+        draw, view = self._start(ax, market)
+        options = whole_number(top, "top", 1), level_of(level)
+        return sets.membership(draw, view, view.sets(), *options)
 
 
 def _density(mean: float, sd: float, lognormal: bool) -> tuple[FloatArray, FloatArray]:
