@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -18,9 +19,28 @@ def compiled(function: Function, **options: Any) -> Function:
     """Compile on first use, and keep the result on disk if any cache folder can be written."""
     options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return cast(Function, tolerate_full_disk(numba.njit(cache=True, **options)(function)))
+        dispatcher = tolerate_full_disk(numba.njit(cache=True, **options)(function))
     except RuntimeError:
-        return cast(Function, numba.njit(**options)(function))
+        dispatcher = numba.njit(**options)(function)
+    if hasattr(dispatcher, "compile"):  # it has none under NUMBA_DISABLE_JIT
+        dispatcher.compile = _without_collection(dispatcher.compile)
+    return cast(Function, dispatcher)
+
+
+def _without_collection(compile_: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """The compiler makes millions of objects, and Python would search them for garbage again and
+    again. This puts that off until the function is compiled."""
+
+    def compile_at_once(signature: Any) -> Any:
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return compile_(signature)
+        finally:
+            if was_collecting:
+                gc.enable()
+
+    return compile_at_once
 
 
 def vectorised(function: Function) -> Function:
@@ -33,9 +53,14 @@ def inner(function: Function) -> Function:
     return compiled(function, no_cpython_wrapper=True)
 
 
+def without_arrays(function: Function, **options: Any) -> Function:
+    """For one that makes no array, which saves counting references to arrays."""
+    return compiled(function, _nrt=False, **options)
+
+
 def in_place(function: Function, **options: Any) -> Function:
-    """The same for one that makes no array, which also saves counting references to arrays."""
-    return compiled(function, no_cpython_wrapper=True, _nrt=False, **options)
+    """For one that is both ``inner`` and ``without_arrays``."""
+    return without_arrays(function, no_cpython_wrapper=True, **options)
 
 
 def short_loops() -> None:

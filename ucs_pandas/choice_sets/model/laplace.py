@@ -17,6 +17,9 @@ from ...numerics.compiled import compiled, in_place, short_loops
 from ...numerics.sums import dot
 from .em import Tally, logs_of, scaled_joint, squarem
 
+# The model without tastes or habit has no parameters with a normal prior.
+NO_NORMALS, NO_EXTRAS = np.zeros((2, 0)), np.zeros(0)
+
 
 @compiled
 def coordinates(table: FloatArray, width: int) -> tuple[IntArray, IntArray]:
@@ -110,20 +113,18 @@ def _log_volume(
     times: FloatArray,
     counts: FloatArray,
     width: int,
-    prior: FloatArray,
     table: FloatArray,
+    column: IntArray,
+    begin: IntArray,
+    information: FloatArray,
 ) -> float:
-    """log ∫ exp(-x'Hx / 2) dx, where H is the information of the data plus that of the prior.
+    """log ∫ exp(-x'Hx / 2) dx, where H is the prior's ``information`` plus that of the data.
 
     The data's part is the outer product of the scores, which needs the observed sequences only.
     """
     short_loops()
     n_sets, last = table.shape[0], table.shape[1] - 1
-    column, begin = coordinates(prior, width)
-    size = int(begin[n_sets])
-    information = np.zeros((size, size))
-    add_priors(width, prior, np.zeros((2, 0)), table, np.zeros(0), np.zeros(size), information)
-
+    size = len(information)
     joint = np.zeros(n_sets)
     logs = logs_of(table)
     # A row's scores that are not zero, and the parameter that each is for.
@@ -191,4 +192,8 @@ def log_marginal_likelihood(
     log_posterior = squarem(*data, prior, table, tolerance, cycles)
     if not log_posterior > -np.inf:
         return -np.inf
-    return log_posterior + log_constant(prior, tally.width) + _log_volume(*data, prior, table)
+    column, begin = coordinates(prior, tally.width)
+    gradient, information = np.zeros(begin[-1]), np.zeros((begin[-1], begin[-1]))
+    add_priors(tally.width, prior, NO_NORMALS, table, NO_EXTRAS, gradient, information)
+    log_volume = _log_volume(*data, table, column, begin, information)
+    return log_posterior + log_constant(prior, tally.width) + log_volume

@@ -185,7 +185,12 @@ def most_sets(n_alternatives: int, depth: int, ordered: bool) -> int:
 
 def unexplained(support: Sequence[int], baskets: Iterable[int]) -> Iterator[int]:
     """The baskets that lie in no set of the support, and so could not have been bought."""
-    return (basket for basket in baskets if all(basket & ~mask for mask in support))
+    for basket in baskets:
+        for mask in support:
+            if basket & mask == basket:
+                break
+        else:
+            yield basket
 
 
 def covering_support(restrictions: Restrictions, baskets: Sequence[int]) -> Support | None:

@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import FloatArray, IntArray
-from ...numerics.compiled import compiled, inner, short_loops
+from ...numerics.compiled import in_place, short_loops, without_arrays
 from ..model.blocks import FREE
 from ..model.choice_model import Mixture
 from ..model.expected_information import joint
@@ -22,13 +22,13 @@ from ..model.sequences import Patterns
 from ..model.sets import membership_matrix
 
 
-@inner
+@in_place
 def _sweep(
     cells: IntArray,
     frequencies: FloatArray,
     allowed: FloatArray,
     table: FloatArray,
-    overlap: FloatArray,
+    scratch: FloatArray,
     barrier: float,
 ) -> float:
     """Improve W = m · F_t for each period t in turn, in place; return the criterion.
@@ -40,11 +40,10 @@ def _sweep(
     short_loops()
     n_sets, width = allowed.shape
     n_periods, last = cells.shape[1], table.shape[1] - 1
-    gram, mass = np.zeros((n_sets, n_sets)), np.zeros((width, n_sets))
-    match = np.zeros((width, n_sets))
+    gram, mass, match, overlap = scratch[0], scratch[1], scratch[2], scratch[3:]
     norm = distance = 0.0
     for s in range(cells.shape[0]):
-        norm += frequencies[s] ** 2
+        norm += frequencies[s] * frequencies[s]
     # The negative steps only fill in ``overlap``, the inner products of the sets' shares.
     for step in range(-n_periods, n_periods):
         t = step % n_periods
@@ -124,12 +123,15 @@ def _sweep(
     return distance
 
 
-@compiled
+@without_arrays
 def _descend(
     cells: IntArray,
     frequencies: FloatArray,
     allowed: FloatArray,
     table: FloatArray,
+    previous: FloatArray,
+    trial: FloatArray,
+    scratch: FloatArray,
     tolerance: float,
     sweeps: int,
     barrier: float,
@@ -137,8 +139,6 @@ def _descend(
     """Sweep with momentum, which is dropped whenever it overshoots; return the criterion."""
     short_loops()
     n_sets, n_columns = table.shape
-    overlap = np.zeros((cells.shape[1], n_sets, n_sets))
-    previous, trial = np.zeros((n_sets, n_columns)), np.zeros((n_sets, n_columns))
     best = np.inf
     streak = small_gains = 0
     for _ in range(sweeps):
@@ -153,7 +153,7 @@ def _descend(
                     total += trial[k, c]
                 for c in range(first, first + allowed.shape[1]):
                     trial[k, c] /= total
-        distance = _sweep(cells, frequencies, allowed, trial, overlap, barrier)
+        distance = _sweep(cells, frequencies, allowed, trial, scratch, barrier)
         small_gains = 0 if best - distance > tolerance * abs(distance) else small_gains + 1
         if distance < best:
             streak = streak + 1 if best < np.inf else 0
@@ -181,7 +181,12 @@ def least_squares(
         allowed = membership_matrix(start.sets, patterns.n_alternatives).astype(float)
         table = start.table()
         data = FREE.tally(patterns).cells, patterns.frequencies
-        distance = _descend(*data, allowed, table, tolerance, sweeps, barrier)
+        previous, trial = np.zeros(table.shape), np.zeros(table.shape)
+        # Room for the matrices of ``_sweep``: three, and one more for each period.
+        scratch = np.zeros((3 + patterns.n_periods, max(allowed.shape), len(allowed)))
+        distance = _descend(
+            *data, allowed, table, previous, trial, scratch, tolerance, sweeps, barrier
+        )
         if distance < closest:
             best, closest = start.with_table(table), distance
     return best

@@ -22,7 +22,7 @@ from ..choice_model import Mixture
 from ..em import PSEUDO_COUNT
 from ..laplace import add_priors, coordinates
 from ..observed_information import ROWS_AT_ONCE
-from .likelihood import score_rows
+from .likelihood import NOTHING, score_rows
 from .mode import RIDGE, move
 from .rows import PurchaseRows
 
@@ -31,7 +31,6 @@ DELTA = 1e-6
 # Households that differ more than the model allows can make the Hessian this small a part of
 # the outer product. Any less is taken for a ridge.
 FLATTEST = 0.2
-NOTHING = np.zeros((0, 0))
 
 
 class RowScores(NamedTuple):

@@ -68,14 +68,14 @@ def lone_loadings(width: int) -> Loadings:
 
 def lower_triangle(symmetric: FloatArray) -> FloatArray:
     """A matrix of loadings in the layout of the extras."""
-    return np.asarray(symmetric[np.tril_indices(len(symmetric))])
+    return np.asarray(symmetric[np.tri(len(symmetric), dtype=bool)])
 
 
 def symmetric(triangle: FloatArray) -> FloatArray:
     """The matrix whose ``lower_triangle`` this is."""
     width = math.isqrt(2 * len(triangle))
     matrix = np.zeros((width, width))
-    matrix[np.tril_indices(width)] = triangle
+    matrix[np.tri(width, dtype=bool)] = triangle
     return matrix + np.tril(matrix, -1).T
 
 
@@ -130,5 +130,7 @@ def log_distinctness(extras: FloatArray, explanation: Explanation, width: int) -
     if explanation.types == 1:
         return 0.0
     factors = Extras.split(extras, explanation, width).factors
-    nearest = min(float(np.var(one - two)) for one, two in combinations(factors, 2))
+    deviations = factors - factors.mean(axis=1, keepdims=True)
+    gaps = [one - two for one, two in combinations(deviations, 2)]
+    nearest = min(float(gap @ gap) for gap in gaps) / width
     return math.log(min(nearest / TYPE_FACTORS, 1.0) + 1e-300)

@@ -49,7 +49,7 @@ def slopes_of_estimates(mixture: Mixture) -> FloatArray:
 class GivenTastes(TastesAndHabit):
     """It reports its table as it is, so a regression of log shares is one of mean utilities."""
 
-    root: FloatArray = field(default_factory=lambda: estimates.NOTHING)
+    root: FloatArray = field(default_factory=lambda: np.zeros((0, 0)))
 
     @classmethod
     def of(

@@ -24,6 +24,8 @@ from .urn import plain_urn_pass, rarities, urn_pass
 
 # A batch of rows takes about this many numbers, which stay in a processor's cache.
 BATCH = 2**14
+# In the place of an output of ``score_rows`` that is not wanted.
+NOTHING = np.zeros((0, 0))
 
 
 @inner

@@ -13,9 +13,9 @@ import math
 import numpy as np
 
 from ....arrays import FloatArray
-from ....numerics.compiled import compiled, in_place, short_loops
+from ....numerics.compiled import compiled, short_loops, without_arrays
 from ..laplace import add_priors, cholesky_log_determinant, coordinates
-from .likelihood import score_rows
+from .likelihood import NOTHING, score_rows
 from .rows import PurchaseRows
 
 # No coordinate moves further than this in one step, beyond which curvature is a poor guide.
@@ -54,17 +54,73 @@ def move(width: int, table: FloatArray, extras: FloatArray, step: FloatArray, by
         extras[e] += by * step[begin[n_sets] + e]
 
 
-@in_place
-def _copy(table: FloatArray, extras: FloatArray, to: FloatArray, extras_to: FloatArray) -> None:
+@without_arrays
+def _factorise(
+    information: FloatArray, gradient: FloatArray, excess: FloatArray, n_extras: int
+) -> float:
+    """Replace the information by its Cholesky factor, and give the log volume of Laplace's method.
+
+    A share that is far too large has few buyers to show its curvature, which is then its gradient.
+    ``excess`` gets the part of each share's curvature that comes from there.
+    """
     short_loops()
-    for k in range(table.shape[0]):
-        for c in range(table.shape[1]):
-            to[k, c] = table[k, c]
-    for e in range(len(extras)):
-        extras_to[e] = extras[e]
+    size = len(gradient)
+    for a in range(size - n_extras):
+        excess[a] = -gradient[a] if gradient[a] < 0 else 0.0
+        information[a, a] += excess[a]
+        excess[a] /= information[a, a]
+    for a in range(size):
+        information[a, a] *= 1 + RIDGE
+    return 0.5 * size * math.log(2 * math.pi) - cholesky_log_determinant(information)
 
 
-@compiled
+@without_arrays
+def _next_step(
+    root: FloatArray,
+    gradient: FloatArray,
+    last_gradient: FloatArray,
+    excess: FloatArray,
+    step: FloatArray,
+    length: float,
+    direction: FloatArray,
+) -> tuple[float, float]:
+    """Replace the last step, of which ``length`` was taken, by the next. Give its predicted gain
+    and its longest coordinate. ``direction`` is room to work in.
+
+    These are the two loops of limited-memory BFGS with a memory of one step, and between them a
+    forward and a back substitution.
+    """
+    short_loops()
+    size = len(step)
+    curvature = alpha = beta = 0.0
+    for a in range(size):
+        step[a] *= length
+        curvature += step[a] * (last_gradient[a] - gradient[a])
+        alpha += step[a] * gradient[a]
+    alpha = alpha / curvature if curvature > 0 else 0.0
+    for a in range(size):
+        direction[a] = gradient[a] - alpha * (last_gradient[a] - gradient[a])
+        for b in range(a):
+            direction[a] -= root[a, b] * direction[b]
+        direction[a] /= root[a, a]
+    for a in range(size - 1, -1, -1):
+        for b in range(a + 1, size):
+            direction[a] -= root[b, a] * direction[b]
+        direction[a] /= root[a, a]
+        if curvature > 0:
+            beta += (last_gradient[a] - gradient[a]) * direction[a] / curvature
+    predicted_gain = longest = 0.0
+    for a in range(size):
+        step[a] = direction[a] + (alpha - beta) * step[a]
+        if step[a] < 0:  # a share that is too large shrinks in proportion, as in EM
+            shrunk = 1 + step[a] * excess[a]
+            step[a] += math.log(shrunk if shrunk > 0.05 else 0.05) - step[a] * excess[a]
+        predicted_gain += step[a] * gradient[a] / 2
+        if abs(step[a]) > longest:
+            longest = abs(step[a])
+    return predicted_gain, longest
+
+
 def find_mode(
     rows: PurchaseRows,
     prior: FloatArray,
@@ -79,76 +135,38 @@ def find_mode(
 
     The information is the outer product of the scores. Where that misjudges the curvature, the
     steps zigzag, so each is made conjugate to the last by one BFGS update.
+
+    This loop is not compiled: numba would compile all of the likelihood again as a part of it.
     """
-    short_loops()
-    size = int(coordinates(table, rows.width)[1][table.shape[0]]) + len(extras)
-    step = np.zeros(size)
-    last_gradient, change = np.zeros(size), np.zeros(size)
-    direction = np.zeros(size)
-    excess = np.zeros(size)
-    nothing = np.zeros((0, 0))
-    best = -np.inf
+    size = int(coordinates(table, rows.width)[1][-1]) + len(extras)
+    step, last_gradient, excess, direction = np.zeros((4, size))
+    best = -math.inf
     volume = length = predicted_gain = 0.0
     good_table, good_extras = table.copy(), extras.copy()
     for number in range(steps + 1):
         # 1. Evaluate. If the last step lost, go back and take a shorter one.
         gradient, root = np.zeros(size), np.zeros((size, size))
-        value = score_rows(rows, table, extras, gradient, root, nothing, nothing)
+        value = score_rows(rows, table, extras, gradient, root, NOTHING, NOTHING)
         value += add_priors(rows.width, prior, normals, table, extras, gradient, root)
-        if not value >= best - 1e-13 * abs(best) or value == -np.inf:
-            _copy(good_table, good_extras, table, extras)
-            if number == steps or length * predicted_gain < tolerance or best == -np.inf:
+        if not value >= best - 1e-13 * abs(best) or value == -math.inf:
+            table[:], extras[:] = good_table, good_extras
+            if number == steps or length * predicted_gain < tolerance or best == -math.inf:
                 break
             length *= 0.3
             move(rows.width, table, extras, step, length)
             continue
-        _copy(table, extras, good_table, good_extras)
-        best = value
+        best, good_table, good_extras = value, table.copy(), extras.copy()
 
-        # 2. Replace the information in ``root`` by its Cholesky factor. A share that is far too
-        # large has few buyers to show its curvature, which is then its gradient.
-        for a in range(size - len(extras)):
-            excess[a] = -gradient[a] if gradient[a] < 0 else 0.0
-            root[a, a] += excess[a]
-            excess[a] /= root[a, a]
-        for a in range(size):
-            root[a, a] *= 1 + RIDGE
-        volume = 0.5 * size * math.log(2 * math.pi) - cholesky_log_determinant(root)
-        if not volume > -np.inf:
-            return -np.inf, 0.0
+        # 2. Work out the next step.
+        volume = _factorise(root, gradient, excess, len(extras))
+        if not volume > -math.inf:
+            return -math.inf, 0.0
+        predicted_gain, longest = _next_step(
+            root, gradient, last_gradient, excess, step, length, direction
+        )
+        last_gradient = gradient
 
-        # 3. The next step, by the two loops of limited-memory BFGS with a memory of one step, and
-        # between them a forward and a back substitution.
-        curvature = alpha = beta = 0.0
-        for a in range(size):
-            step[a] *= length
-            change[a] = last_gradient[a] - gradient[a]
-            curvature += step[a] * change[a]
-            alpha += step[a] * gradient[a]
-        alpha = alpha / curvature if curvature > 0 else 0.0
-        for a in range(size):
-            last_gradient[a] = gradient[a]
-            direction[a] = gradient[a] - alpha * change[a]
-            for b in range(a):
-                direction[a] -= root[a, b] * direction[b]
-            direction[a] /= root[a, a]
-        for a in range(size - 1, -1, -1):
-            for b in range(a + 1, size):
-                direction[a] -= root[b, a] * direction[b]
-            direction[a] /= root[a, a]
-            if curvature > 0:
-                beta += change[a] * direction[a] / curvature
-        predicted_gain = longest = 0.0
-        for a in range(size):
-            step[a] = direction[a] + (alpha - beta) * step[a]
-            if step[a] < 0:  # a share that is too large shrinks in proportion, as in EM
-                shrunk = 1 + step[a] * excess[a]
-                step[a] += math.log(shrunk if shrunk > 0.05 else 0.05) - step[a] * excess[a]
-            predicted_gain += step[a] * gradient[a] / 2
-            if abs(step[a]) > longest:
-                longest = abs(step[a])
-
-        # 4. Stop, or take it.
+        # 3. Stop, or take it.
         if abs(predicted_gain) < tolerance:
             return best + predicted_gain, volume
         out_of_reach = number > 0 and best + volume + OPTIMISM * predicted_gain + MARGIN < floor
@@ -156,11 +174,8 @@ def find_mode(
             break
         if predicted_gain < 0:  # that step leads downhill, and the scaled gradient does not
             predicted_gain = -predicted_gain
-            longest = 0.0
-            for a in range(size):
-                step[a] = gradient[a] / root[a, a] ** 2
-                if abs(step[a]) > longest:
-                    longest = abs(step[a])
+            step = gradient / root.diagonal() ** 2
+            longest = float(np.abs(step).max())
         length = LONGEST_STEP / longest if longest > LONGEST_STEP else 1.0
         move(rows.width, table, extras, step, length)
     return best, volume

@@ -26,9 +26,8 @@ from ..laplace import log_constant
 from ..sequences import ENDED, Patterns
 from . import estimates, heterogeneity
 from .draws import draw_purchases
-from .estimates import NOTHING
 from .extras import Loadings, log_distinctness, lone_loadings, normal_priors, starting_extras
-from .likelihood import score_rows
+from .likelihood import NOTHING, score_rows
 from .mass_points import MassPoints, mass_points_of
 from .mode import find_mode
 from .normal_nodes import normal_nodes
