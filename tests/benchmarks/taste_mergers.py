@@ -119,11 +119,8 @@ def main(experiment, description):
     for way, found in pd.concat(frames).groupby("way", sort=False):
         header(way, "true sets", "industries", "in each market", "mean over markets")
         for name, own in found.groupby("figure", sort=False):
-            for sets, rows in {
-                "no": own[~own["sets"]],
-                "yes": own[own["sets"]],
-                "all": own,
-            }.items():
+            parts = {"no": own[~own["sets"]], "yes": own[own["sets"]], "all": own}
+            for sets, rows in some(run, parts.items()):
                 count = len(rows.groupby(["sets", "draw"]))
                 row(name, sets, count, *(_cell(each) for _, each in rows.groupby("average")))
 
