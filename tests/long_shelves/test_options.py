@@ -47,6 +47,15 @@ def test_without_sets_and_tastes_a_long_shelf_still_gets_the_conditional_logit(t
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*(positive|limit)")
+def test_a_column_in_both_attention_and_controls_gets_a_warning(tiny):
+    rng = np.random.default_rng(0)
+    ads = tiny[["household", "choice"]].drop_duplicates()
+    rows = tiny.drop(columns="ads", errors="ignore").merge(ads.assign(ads=rng.random(len(ads))))
+    with pytest.warns(ucs.ChoiceSetWarning, match="'ads' in both attention and controls"):
+        rows.choicesets.logit(attention="ads", controls="ads", **QUICK)
+
+
 def test_controls_habit_traits_weights_instruments_and_an_outside_good_go_together():
     rng, (n, weeks, products) = np.random.default_rng(6), (300, 8, 11)
     store, income = rng.integers(30, size=n), rng.normal(size=n)

@@ -8,7 +8,14 @@ import numpy as np
 
 from ...errors import listing
 from ...panel.problems import FEWEST_HOUSEHOLDS
-from ...trips.reporting.checks import SORTED, VAGUE, WEAK, looks_sorted
+from ...trips.reporting.checks import (
+    SORTED,
+    VAGUE,
+    WEAK,
+    few_clusters,
+    looks_sorted,
+    weak_instruments,
+)
 from ..estimation.counts import WIDEST_TASTES
 from ..estimation.selection import FINAL_RUN
 from ..markets import ClassMarket, FittedClasses
@@ -62,16 +69,16 @@ def alarms(fitted: FittedClasses, market: ClassMarket) -> Iterator[str]:
     small = np.flatnonzero(sizes < SMALLEST_CLASS)
     if len(small) and (market.wanted.n_classes or 1) > 1:
         yield f"Class {listing(small + 1)} has under {SMALLEST_CLASS} households. Use fewer."
+    if both := [name for name in fitted.spec.attention if name in fitted.spec.controls]:
+        yield (
+            f"With {listing(map(repr, both))} in both attention and controls, only the model's "
+            "form tells the two effects apart, and their errors may be too small. Do not report "
+            "either as significant unless it stays so with more draws and another seed."
+        )
     if market.first_stage_f < WEAK:
-        yield (
-            f"The instruments are weak (first-stage F {market.first_stage_f:.1f}, below "
-            f"{WEAK:.0f}), so the price coefficient may be biased and its interval too narrow."
-        )
+        yield weak_instruments(market.first_stage_f)
     if market.n_clusters is not None and round(market.n_clusters) < FEWEST_HOUSEHOLDS:
-        yield (
-            f"The trips fall into the equivalent of only {market.n_clusters:.0f} clusters, so the "
-            "errors are not reliable. Cluster on finer columns."
-        )
+        yield few_clusters(market.n_clusters, named=True)
     if fitted.spec.habit and looks_sorted(market.trips):
         yield f"{SORTED} Habit, and all that is estimated with it, is then wrong."
 

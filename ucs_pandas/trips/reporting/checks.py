@@ -203,29 +203,38 @@ def _alarms_of_the_form(fitted: FittedTrips, market: FittedMarket) -> Iterator[s
         yield f"{SORTED} Habit, and all that is estimated with it, is then wrong."
 
 
+def weak_instruments(first_stage_f: float) -> str:
+    return (
+        f"The instruments are weak (first-stage F {first_stage_f:.1f}, below {WEAK:.0f}), so the "
+        "price coefficient may be biased and its interval too narrow."
+    )
+
+
+def few_clusters(n_clusters: float, named: bool) -> str:
+    """Clusters that the user has not ``named`` are the price lists that households share."""
+    what, way_out = "clusters", "Cluster on finer columns."
+    if not named:
+        what = "price lists"
+        way_out = "More households do not help: the instruments need more stores or weeks."
+    return (
+        f"The trips fall into the equivalent of only {n_clusters:.0f} {what}, so the errors are "
+        f"not reliable. {way_out}"
+    )
+
+
 def _alarms_of_errors(fitted: FittedTrips, market: FittedMarket) -> Iterator[str]:
     estimate, trips = market.estimate, market.trips
     # Where prices vary within markets too, weak instruments only get little weight.
     has_other_source = market.across is not None and not market.across.regression.price_absorbed
     if market.first_stage_f < WEAK and not has_other_source:
-        yield (
-            f"The instruments are weak (first-stage F {market.first_stage_f:.1f}, below "
-            f"{WEAK:.0f}), so the price coefficient may be biased and its interval too narrow."
-        )
+        yield weak_instruments(market.first_stage_f)
     if fitted.spec.robust and trips.counts.sum() < FEWEST_HOUSEHOLDS:
         yield (
             f"Errors that are clustered on only {trips.counts.sum():g} households are not "
             "reliable. If trips are independent, pass covariance='classical'."
         )
     if market.n_clusters is not None and round(market.n_clusters) < FEWEST_HOUSEHOLDS:
-        what, way_out = "clusters", "Cluster on finer columns."
-        if not fitted.spec.cluster:
-            what = "price lists"
-            way_out = "More households do not help: the instruments need more stores or weeks."
-        yield (
-            f"The trips fall into the equivalent of only {market.n_clusters:.0f} {what}, so the "
-            f"errors are not reliable. {way_out}"
-        )
+        yield few_clusters(market.n_clusters, named=bool(fitted.spec.cluster))
     if estimate.simulation_error > max(2.0, 0.1 * np.sqrt(trips.households)):
         yield (
             f"The log likelihood has a simulation error of {estimate.simulation_error:.1f}. "
