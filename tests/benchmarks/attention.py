@@ -68,6 +68,8 @@ if __name__ == "__main__":
         print("\n1,000 households of 12 trips on average, with displays in attention and utility")
         header(*COLUMNS)
         for name, brands, part, design in some(run, CELLS):
-            draws = max(round(run.draws * part), 1)
+            draws = int(run.draws * part)
+            if not draws:  # a short run leaves out the slowest
+                continue
             found = 100 * repeat(experiment, run, brands, design, draws=draws).mean(axis=0)
             row(name, brands, draws, *(f"{each:.1f}" for each in found))

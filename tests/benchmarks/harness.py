@@ -3,7 +3,9 @@
 import argparse
 import subprocess
 import sys
+import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +16,7 @@ import ucs_pandas as ucs
 from .pages import ROOT, source_line
 
 SEED = 2026
+RELEASE = "ddf7ff8"  # 0.3.0
 
 
 def _code():
@@ -47,6 +50,16 @@ def options(description, draws, quick=1):
         flags.append("--quick")
     print(source_line(Path(sys.argv[0]).stem, flags, _code()), flush=True)
     return run
+
+
+@contextmanager
+def last_release():
+    """A folder with its code, from the history of this clone."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = ["git", "archive", RELEASE]
+        archive = subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        yield folder
 
 
 def part(run, divisor):

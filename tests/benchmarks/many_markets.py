@@ -35,7 +35,8 @@ WAYS = {"fit.logit": by_fit, "market=": by_market, "market=, no tastes": without
 # The way in, and the markets, households in each, and brands.
 CASES = [
     *((way, markets, 100, 4) for way in ("fit.logit", "market=") for markets in (40, 400)),
-    *((way, 400, 100, 20) for way in reversed(WAYS)),
+    *((way, 40, 100, 20) for way in ("fit.logit", "market=")),
+    ("market=, no tastes", 400, 25, 20),
 ]
 
 

@@ -30,7 +30,17 @@ from ..designs import (
     stacked,
 )
 from ..worlds import CEREAL
-from .harness import fastest, header, options, row, some, timed
+from .harness import fastest, header, last_release, options, row, some, timed
+from .pages import ROOT
+
+FIRST_FIT = """
+import time, pandas
+start = time.process_time()
+import ucs_pandas as ucs
+imported = time.process_time()
+ucs.simulate(*ucs.datasets.paper_design(2), households=2000).choicesets.fit()
+print(imported - start, time.process_time() - imported)
+"""
 
 
 def peak_memory(function):
@@ -153,17 +163,25 @@ def long_panels():
 
 
 def start_up():
-    def seconds(before, statement, **environment):
-        script = f"import time; {before}; t = time.time(); {statement}; print(time.time() - t)"
-        command = [sys.executable, "-c", script]
-        return float(subprocess.check_output(command, env=os.environ | environment))
+    """The two releases run at once, so that a busy machine slows both alike."""
 
-    header("in a new process", "seconds")
-    row("`import ucs_pandas`, after pandas", f"{seconds('import pandas', 'import ucs_pandas'):.2f}")
-    fit = "u.simulate(*u.datasets.paper_design(2), households=2000).choicesets.fit()"
-    with tempfile.TemporaryDirectory() as cache:
-        for name in ("first fit, with compilation", "first fit, once compiled"):
-            row(name, f"{seconds('import ucs_pandas as u', fit, NUMBA_CACHE_DIR=cache):.1f}")
+    def start(folder, cache):
+        environment = os.environ | {"PYTHONPATH": str(folder), "NUMBA_CACHE_DIR": cache}
+        command = [sys.executable, "-c", FIRST_FIT]
+        return subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.PIPE)
+
+    with last_release() as old, tempfile.TemporaryDirectory() as cache:
+        seconds = []
+        for _ in ("compiling", "compiled"):
+            both = [start(folder, cache) for folder in (old, ROOT)]
+            seconds.append(np.array([each.communicate()[0].split() for each in both], float))
+    header("in a new process, seconds of processor", "0.3.0", "now", "now / 0.3.0")
+    for name, (before, after) in {
+        "`import ucs_pandas`, after pandas": seconds[1][:, 0],
+        "first fit, with compilation": seconds[0][:, 1],
+        "first fit, once compiled": seconds[1][:, 1],
+    }.items():
+        row(name, f"{before:.2f}", f"{after:.2f}", f"{after / before:.2f}")
 
 
 def main():
@@ -178,7 +196,7 @@ def main():
             counting(rng)
             growth(rng)
             long_panels()
-    start_up()
+            start_up()
 
 
 if __name__ == "__main__":

@@ -6,7 +6,6 @@ Run from the root of a git clone: python -m tests.benchmarks.tastes_speed
 import os
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +14,8 @@ import pandas as pd
 import ucs_pandas as ucs
 
 from ..taste_worlds import purchases, random_covariance, random_sets, world
-from .harness import header, options, row, timed
+from .harness import header, last_release, options, row, timed
 
-RELEASE = "ddf7ff8"
 # Each version runs this in a folder of its own, after fits that compile it.
 TIMER = """
 import sys, time, pandas as pd, ucs_pandas as ucs
@@ -75,9 +73,7 @@ def main():
         header("panel", "now, s")
         row(name, f"{timed(lambda: markets.choicesets.fit(periods=6))[0]:.1f}")
         return
-    with tempfile.TemporaryDirectory() as scratch:
-        archive = subprocess.run(["git", "archive", RELEASE], check=True, stdout=subprocess.PIPE)
-        subprocess.run(["tar", "-x", "-C", scratch], input=archive.stdout, check=True)
+    with last_release() as scratch:
         arguments = []
         for number, (trips, periods) in enumerate(cases.values()):
             path = Path(scratch) / f"{number}.parquet"
