@@ -1,6 +1,7 @@
 """How the tests share the cores, seeded property tests, and the names that docstrings take for
 granted."""
 
+import gc
 import os
 
 # Test processes that each start a thread for every core only get in each other's way. The libraries
@@ -13,6 +14,9 @@ import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402
 
 import ucs_pandas as ucs  # noqa: E402
+
+# The test run keeps millions of objects, and by default Python searches them for garbage often.
+gc.set_threshold(50_000, 20, 100)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")

@@ -62,7 +62,7 @@ def test_the_solutions_pass_every_check_on_a_students_own_data(name):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_the_students_notebook_runs_and_holds_no_solution(name):
-    assert run("student", name, 5) == ["open"] * (8 + name.startswith("2"))
+    assert run("student", name, "s2041") == ["open"] * (8 + name.startswith("2"))
     for kind, source in cells("student", name)[2:-1]:
         if kind == "code":
             lines = [x for x in source.splitlines() if not x.startswith(("# Your", "task.check"))]

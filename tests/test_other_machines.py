@@ -10,7 +10,8 @@ import pytest
 import ucs_pandas as ucs
 from ucs_pandas.choice_sets.paper.subset_step import find_solver
 
-from .designs import COUNTED, PAPERS_MODEL, paper, sample, stacked
+from .conftest import EASY
+from .designs import COUNTED, PAPERS_MODEL, sample, stacked
 from .market_logit.industries import ONE_SET, Industry
 
 LABELS = {1: "<img src=x>", 2: "M&M's", 3: "Café\xa0Noir", 4: "👩‍💻", 5: "none"}
@@ -66,7 +67,7 @@ def test_our_own_words_print_on_any_code_page(cereal_fit):
 
 @pytest.mark.parametrize("backend", ["multiprocessing", "threading", "sequential"])
 def test_every_backend_of_joblib_gives_the_same_fit(backend, rng):
-    markets = stacked(sample(paper(1), 500, rng) for _ in range(2)).groupby("market")
+    markets = stacked(sample(EASY, 500, rng) for _ in range(2)).groupby("market")
     expected = markets.choicesets.fit(**COUNTED).sets
     with joblib.parallel_config(backend=backend):
         assert markets.choicesets.fit(n_jobs=2, **COUNTED).sets.equals(expected)

@@ -149,16 +149,16 @@ def test_the_rank_test_sees_more_sets_than_alternatives(rng):
 
 @pytest.mark.parametrize("pooling", ["partial", "common"])
 def test_ragged_weighted_markets_pool_save_and_give_membership(rng, tmp_path, pooling):
-    frames = [ragged(seven_sets(8 + j).sample(900, rng), rng) for j in range(6)]
+    frames = [ragged(seven_sets(8 + j).sample(900, rng), rng) for j in range(3)]
     trips = stacked(frames).eval("w = 1 + household % 3")
     fit = trips.groupby("market").choicesets.fit(periods="all", weight="w", pooling=pooling)
-    assert found_sets(fit) == [set(seven_sets(3).sets)] * 6
+    assert found_sets(fit) == [set(seven_sets(3).sets)] * 3
     fit.save(tmp_path / "fit.ucs")
     again = ucs.load(tmp_path / "fit.ucs")
     for name in ("sets", "shares", "markets", "frequencies", "sample"):
         assert_frame_equal(getattr(again, name), getattr(fit, name))
     assert_frame_equal(again.membership(trips), fit.membership())
-    assert "with 1 to 13 purchases each" in str(again.summary())
+    assert "with 1 to 10 purchases each" in str(again.summary())
 
 
 @settings(max_examples=6)

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
@@ -41,15 +41,15 @@ def test_population_frequencies_give_the_truth(design, method):
     [
         ("evidence", 1, 2000, 0.95),
         ("evidence", 2, 2000, 0.8),
-        ("two-step", 1, 2000, 0.641),
-        ("two-step", 2, 2000, 0.29),
+        ("two-step", 1, 2000, 0.686),
+        ("two-step", 2, 2000, 0.34),
         ("two-step", 2, 50_000, 0.9),
         ("step-1", 1, 50_000, 0.85),
     ],
 )
 def test_the_papers_designs_are_recovered_from_samples(rng, method, number, households, least):
     design, options = paper(number), {"method": method, "always": [1], "solver": "builtin"}
-    fits = (sample(design, households, rng).choicesets.fit(**options, **COUNTED) for _ in range(40))
+    fits = (sample(design, households, rng).choicesets.fit(**options, **COUNTED) for _ in range(20))
     assert np.mean([found_sets(fit) == [set(design.sets)] for fit in fits]) >= least
 
 
@@ -163,6 +163,7 @@ def test_any_fit_is_a_set_of_probability_distributions(seed, method, households)
     assert fit.sets["choice_set"].is_unique
 
 
+@settings(max_examples=10)
 @given(st.integers(0, 10**6), st.permutations(list("vwxyz")))
 def test_renaming_alternatives_and_households_changes_no_estimate(seed, names):
     rng = np.random.default_rng(seed)

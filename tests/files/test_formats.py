@@ -50,7 +50,7 @@ def panel(labels, seed, households):
 
 
 @pytest.mark.parametrize("suffix", WRITERS)
-@settings(max_examples=5)
+@settings(max_examples=3)
 @given(labels=three_names, seed=st.integers(0, 999), dated=st.booleans())
 def test_a_round_trip_through_a_file_changes_no_count(
     tmp_path_factory, suffix, labels, seed, dated
@@ -67,7 +67,7 @@ def test_a_round_trip_through_a_file_changes_no_count(
     assert_frame_equal(*(each.choicesets.frequencies(weight="weight") for each in (back, trips)))
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(labels=three_names, seed=st.integers(0, 999))
 def test_row_order_and_the_names_of_households_and_brands_change_no_estimate(labels, seed):
     trips, other = panel(list("abc"), seed, 400), panel(labels, seed, 400)

@@ -4,7 +4,7 @@ import pytest
 
 import ucs_pandas as ucs
 
-from ..designs import COUNTED
+from ..designs import COUNTED, PAPERS_MODEL
 from ..worlds import CEREAL
 from .helpers import FULL, betas, exact_fit
 
@@ -35,7 +35,7 @@ def test_rows_are_log_ratios_and_differences_from_the_base(cereal_fit):
 
 
 def test_with_one_set_the_weight_is_the_multinomial_precision(world):
-    fit = world.fit(max_sets=1)
+    fit = world.fit(max_sets=1, **PAPERS_MODEL)
     frame = fit.demand_frame(world.products, instruments="cost", base=5)
     shares = fit.observed_shares.set_index(["market", "period", "choice"])["share"]
     own, base = (
@@ -68,7 +68,7 @@ def test_prices_may_change_by_period():
 
 def test_periods_of_products_are_the_users_own(world, products):
     trips = world.trips.assign(period=world.trips["period"] * 10 + world.trips["market"])
-    fit = trips.groupby("market").choicesets.fit(max_sets=1, **COUNTED)
+    fit = trips.groupby("market").choicesets.fit(max_sets=1, **COUNTED, **PAPERS_MODEL)
     dated = pd.concat(
         products.assign(period=10 * t + products["market"], price=t * products["price"])
         for t in (1, 2, 3, 4)
@@ -77,7 +77,7 @@ def test_periods_of_products_are_the_users_own(world, products):
     assert np.allclose(frame["price_diff"], plain["period"] * plain["price_diff"])
 
     trips.loc[trips["household"] == 0, "period"] += 1
-    fit = trips.groupby("market").choicesets.fit(max_sets=1, **COUNTED)
+    fit = trips.groupby("market").choicesets.fit(max_sets=1, **COUNTED, **PAPERS_MODEL)
     with pytest.raises(ucs.DataError, match="'period'.*market 0 did not all make their purchases"):
         fit.demand_frame(dated, instruments="cost")
 
@@ -85,7 +85,7 @@ def test_periods_of_products_are_the_users_own(world, products):
 def test_a_zero_share_is_left_out_and_reported(world, products):
     trips = world.trips.copy()
     trips.loc[trips.eval("market == 4 and period == 2 and choice == 5"), "choice"] = 1
-    fit = trips.groupby("market").choicesets.fit(max_sets=1, **COUNTED)
+    fit = trips.groupby("market").choicesets.fit(max_sets=1, **COUNTED, **PAPERS_MODEL)
     where = r"5 against 1 in .*, market 4, period 2"
     with pytest.warns(ucs.ChoiceSetWarning, match=f"1 of 192 rows were left out.*{where}"):
         frame = fit.demand_frame(products, instruments="cost")

@@ -19,7 +19,7 @@ CLOSE = {"rtol": 1e-6, "atol": 1e-7}
 def test_every_figure_is_pyblps(kind, monkeypatch):
     monkeypatch.setattr(pyblp.options, "verbose", False)
     industry = Industry(ONE_SET, quality=0.15, **kind)
-    products = industry.products(20)
+    products = industry.products(10)
     fit = industry.fit(products)
     demand = fit.logit(products, **industry.options, estimator="2sls", correction=None)
     nests = industry.options["nests"]

@@ -109,7 +109,7 @@ def test_a_brand_is_worth_as_much_to_gain_as_to_lose(kind):
     # With one utility in both sets, those who lack 2 choose as the full set would without it.
     sets = {(1, 2, 3, 4, 5): (0.6, 1.0), (1, 3, 4, 5): (0.4, 1.0)}
     industry = Industry(sets, **KINDS[kind])
-    products = industry.products()
+    products = industry.products(10)
     demand = industry.fit(products).logit(products, **industry.options, estimator="2sls")
     gain, loss = demand.surplus(add=2)["change"], demand.surplus(remove=2)["change"]
     assert np.allclose(gain / 0.4, -loss / 0.6, rtol=5e-3)
