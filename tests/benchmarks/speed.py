@@ -141,21 +141,21 @@ def growth(rng):
         frames = (sample(logit_market(rng, vary=True), households, rng) for _ in range(markets))
         return timed(stacked(map(expanded, frames)).groupby("market").choicesets.fit)[0]
 
-    header("from 34 markets of 1,400 households, pooled", "time, as a multiple")
-    base = np.mean([seconds(34, 1400) for _ in range(3)])
-    row("ten times the households", f"{seconds(34, 14_000) / base:.1f}")
-    row("ten times the markets", f"{seconds(340, 1400) / base:.1f}")
+    header("from ten markets of 1,400 households, pooled", "time, as a multiple")
+    base = np.mean([seconds(10, 1400) for _ in range(3)])
+    row("ten times the households", f"{seconds(10, 14_000) / base:.1f}")
+    row("ten times the markets", f"{seconds(100, 1400) / base:.1f}")
 
 
 def long_panels():
     header("long panels", "time / pandas sort", "seconds", "peak memory, GB")
-    simulated = ucs.simulate(*ucs.datasets.paper_design(2), households=100_000, periods=50)
+    simulated = ucs.simulate(*ucs.datasets.paper_design(2), households=20_000, periods=50)
     simulated = simulated.sample(frac=1, random_state=0)
     for name, trips, choices in (
         ("all of Cracker", ucs.datasets.cracker(), {"periods": "all"}),
-        ("100,000 × 50, stationary", simulated, {"periods": "all"}),
-        ("100,000 × 50, free shares", simulated, {"periods": 50}),
-        ("100,000 × 50, Markov", simulated, {"periods": "all", "markov": True}),
+        ("20,000 × 50, stationary", simulated, {"periods": "all"}),
+        ("20,000 × 50, free shares", simulated, {"periods": 50}),
+        ("20,000 × 50, Markov", simulated, {"periods": "all", "markov": True}),
     ):
         fit = partial(trips.choicesets.fit, **choices)
         seconds, sort = timed(fit)[0], fastest(partial(trips.sort_values, ["household", "period"]))
