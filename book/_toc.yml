@@ -13,7 +13,7 @@ parts:
     chapters:
       - file: cereal
       - file: uncertainty
-  - caption: Real data
+  - caption: Beyond the paper
     numbered: 1
     chapters:
       - file: tastes
