@@ -174,8 +174,8 @@ def cautions(logit: Logit) -> Iterator[str]:
     if scarce := [name for name, r in regressions if r.design.n_clusters < FEW_CLUSTERS]:
         units = "clusters" if logit.spec.cluster_names else "markets"
         yield (
-            f"Fewer than {FEW_CLUSTERS} {units} have {listing(scarce, 8, '; ')}, so the standard "
-            "error is itself rough. Try fewer controls, or raise min_markets."
+            f"With fewer than {FEW_CLUSTERS} {units}, the standard error is itself rough for "
+            f"{listing(scarce, 8, '; ')}. Try fewer controls, or raise min_markets."
         )
     crowded = [
         name
@@ -208,6 +208,6 @@ def cautions(logit: Logit) -> Iterator[str]:
     if options.estimator == "paper" and logit.spec.outside is None:
         yield "The paper's estimator depends on the base. The default does not."
     if any(doubts(logit.fitted)):
-        yield "There are reasons to doubt the choice sets: see the notes in the fit's summary()."
+        yield "All of this rests on the choice sets, about which the fit's summary() has doubts."
     yield from _unsold(logit)
     yield from _of_households(logit)
