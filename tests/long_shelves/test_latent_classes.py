@@ -115,3 +115,15 @@ def test_the_default_finds_no_sets_or_tastes_where_there_are_only_classes(panel,
 def test_it_loads_as_it_was_saved(fitted, tmp_path):
     fitted.save(tmp_path / "classes.ucs")
     assert_frame_equal(ucs.load(tmp_path / "classes.ucs").diversion(), fitted.diversion())
+
+
+@pytest.mark.filterwarnings("ignore::ucs_pandas.ChoiceSetWarning")
+def test_a_class_that_always_buys_the_cheapest_gets_no_more_than_its_true_likelihood(panel):
+    rows, x, chosen = panel
+    x, chosen = x[:80], chosen[:80].copy()
+    chosen[:20] = x[:20, ..., 0].argmin(axis=2)[..., None] == np.arange(J)
+    model = rows[: chosen.size].assign(chosen=chosen.ravel()).choicesets.logit(starts=1, **PLAIN)
+    found = model.coefficients.query("part == 'utility'")
+    coefficients = found["estimate"].to_numpy().reshape(2, 3)
+    logs = joint_logs(x, chosen, model.classes["probability"].to_numpy(), coefficients)
+    assert model.markets["loglik"].item() == pytest.approx(logsumexp(logs, axis=1).sum(), abs=0.01)

@@ -45,7 +45,8 @@ def alarms(fitted: FittedClasses, market: ClassMarket) -> Iterator[str]:
     """The doubts that get a warning when the model is fitted."""
     estimate, model = market.estimate, market.model
     if not estimate.converged:
-        yield "The fit did not converge, so do not report it. Try more draws or fewer classes."
+        way_out = "more draws or fewer classes" if estimate.n_sweeps else "fewer classes"
+        yield f"The fit did not converge, so do not report it. Try {way_out}."
     if upward := _upward_classes(market):
         where = f" in class {listing(upward)}" if model.n_classes > 1 else ""
         yield (
