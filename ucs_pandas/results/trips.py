@@ -316,6 +316,8 @@ class TripResults:
         of : column, optional
             A column of utility or attention to change in place of the price. ``price_of`` then says
             whose value changes, and is missing for a trait, which changes for the whole trip.
+            For a column of zeros and ones this is the slope at one, and not the effect of
+            switching it on: get that from :meth:`predict`.
         parts : bool, default False
             Add ``through_attention``, the part from what shoppers see, and ``through_utility``,
             the rest. The first is zero unless the column is named in ``attention``.

@@ -67,7 +67,9 @@ def _why_weak(spec: TripSpecification, market: FittedMarket) -> str:
     attention, reasons = attention_of(market.model), []
     if attention.shares[attention.optional].mean() > 0.8:
         reasons.append("nearly everything is seen, which looks much like full attention")
-    if not _in_attention_only(spec):
+    if not spec.attention:
+        reasons.append("no column shifts it (name displays and the like in attention=)")
+    elif not _in_attention_only(spec):
         reasons.append(
             "no column shifts attention alone, so only the shape of the responses tells being "
             "seen from being liked"
