@@ -118,12 +118,16 @@ def test_it_loads_as_it_was_saved(fitted, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::ucs_pandas.ChoiceSetWarning")
-def test_a_class_that_always_buys_the_cheapest_gets_no_more_than_its_true_likelihood(panel):
-    rows, x, chosen = panel
-    x, chosen = x[:80], chosen[:80].copy()
-    chosen[:20] = x[:20, ..., 0].argmin(axis=2)[..., None] == np.arange(J)
-    model = rows[: chosen.size].assign(chosen=chosen.ravel()).choicesets.logit(starts=1, **PLAIN)
-    found = model.coefficients.query("part == 'utility'")
-    coefficients = found["estimate"].to_numpy().reshape(2, 3)
-    logs = joint_logs(x, chosen, model.classes["probability"].to_numpy(), coefficients)
-    assert model.markets["loglik"].item() == pytest.approx(logsumexp(logs, axis=1).sum(), abs=0.01)
+def test_a_runaway_class_in_real_purchases_gets_no_more_than_its_true_likelihood():
+    rows = ucs.datasets.ketchup(prices=True)
+    rows = rows[rows["household"].isin(rows["household"].unique()[:300])]
+    model = rows.choicesets.logit(sets=False, random=False, classes=4)
+    logs = []
+    for k, own in model.coefficients.query("part == 'utility'").groupby("class"):
+        constants = own.query("term == 'constant'").set_index("choice")["estimate"]
+        utility = own.query("term == 'price'")["estimate"].item() * rows["price"]
+        utility += rows["choice"].map(constants).astype(float).fillna(0)
+        chances = log_softmax(utility.to_numpy().reshape(-1, 4), axis=1).ravel()
+        by_household = (chances * rows["chosen"]).groupby(rows["household"]).sum()
+        logs.append(by_household + np.log(model.classes["probability"][k - 1]))
+    assert model.markets["loglik"].item() == pytest.approx(logsumexp(logs, axis=0).sum(), abs=0.01)
