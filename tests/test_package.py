@@ -7,7 +7,6 @@ from collections import Counter
 from pathlib import Path
 
 import ucs_pandas as ucs
-from ucs_pandas.accessor import ChoiceSetAccessor
 from ucs_pandas.cli import main
 
 
@@ -16,11 +15,7 @@ def python(script, **options):
     return subprocess.run(command, capture_output=True, text=True, check=True, **options)
 
 
-def test_the_command_runs_from_trips_to_elasticities_beside_the_truth(
-    cereal_fit, capsys, monkeypatch
-):
-    # .ci/run has the command make this fit itself.
-    monkeypatch.setattr(ChoiceSetAccessor, "fit", lambda self, **options: cereal_fit)
+def test_the_command_runs_from_trips_to_elasticities_beside_the_truth(cereal_fit, capsys):
     assert main([]) == 0
     out, err = capsys.readouterr()
     assert out.startswith("Simulated")

@@ -70,7 +70,7 @@ def test_the_others_have_an_effect_for_each_market_and_period(cereal_fit, estima
     )
 
 
-@pytest.mark.parametrize("options", [{}, {"estimator": "2sls", "correction": None}])
+@pytest.mark.parametrize("options", [{}, {"correction": None}, {"estimator": "2sls"}])
 def test_the_base_moves_nothing(cereal_fit, cereal_demand, options):
     products = ucs.datasets.cereal_products()
     first = cereal_fit.logit(products, **CEREAL, **options) if options else cereal_demand
