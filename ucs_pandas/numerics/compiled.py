@@ -53,14 +53,14 @@ def inner(function: Function) -> Function:
     return compiled(function, no_cpython_wrapper=True)
 
 
-def without_arrays(function: Function, **options: Any) -> Function:
+def without_allocation(function: Function, **options: Any) -> Function:
     """For one that makes no array, which saves counting references to arrays."""
     return compiled(function, _nrt=False, **options)
 
 
 def in_place(function: Function, **options: Any) -> Function:
-    """For one that is both ``inner`` and ``without_arrays``."""
-    return without_arrays(function, no_cpython_wrapper=True, **options)
+    """For one that is both ``inner`` and ``without_allocation``."""
+    return without_allocation(function, no_cpython_wrapper=True, **options)
 
 
 def short_loops() -> None:

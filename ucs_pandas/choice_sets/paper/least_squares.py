@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import FloatArray, IntArray
-from ...numerics.compiled import in_place, short_loops, without_arrays
+from ...numerics.compiled import in_place, short_loops, without_allocation
 from ..model.blocks import FREE
 from ..model.choice_model import Mixture
 from ..model.expected_information import joint
@@ -123,7 +123,7 @@ def _sweep(
     return distance
 
 
-@without_arrays
+@without_allocation
 def _descend(
     cells: IntArray,
     frequencies: FloatArray,

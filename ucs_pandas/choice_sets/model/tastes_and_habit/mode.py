@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from ....arrays import FloatArray
-from ....numerics.compiled import compiled, short_loops, without_arrays
+from ....numerics.compiled import compiled, short_loops, without_allocation
 from ..laplace import add_priors, cholesky_log_determinant, coordinates
 from .likelihood import NOTHING, score_rows
 from .rows import PurchaseRows
@@ -54,7 +54,7 @@ def move(width: int, table: FloatArray, extras: FloatArray, step: FloatArray, by
         extras[e] += by * step[begin[n_sets] + e]
 
 
-@without_arrays
+@without_allocation
 def _factorise(
     information: FloatArray, gradient: FloatArray, excess: FloatArray, n_extras: int
 ) -> float:
@@ -74,7 +74,7 @@ def _factorise(
     return 0.5 * size * math.log(2 * math.pi) - cholesky_log_determinant(information)
 
 
-@without_arrays
+@without_allocation
 def _next_step(
     root: FloatArray,
     gradient: FloatArray,
