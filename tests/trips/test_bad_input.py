@@ -80,6 +80,19 @@ def test_separation(rows, options):
     assert model.markets["status"].item().startswith("separation in 'coupon'")
 
 
+@pytest.mark.filterwarnings("ignore:.*price coefficient is positive")
+def test_a_price_that_was_paid_in_cents(rows):
+    rows.loc[rows["chosen"].idxmax(), "price"] *= 100
+    with pytest.warns(ucs.ChoiceSetWarning, match="In 1 purchases the price is over 20 times"):
+        rows.choicesets.logit(**PLAIN)
+
+
+def test_markets_may_have_their_own_currencies(rows):
+    yen = rows[rows["household"] < 40].assign(price=lambda df: 150 * df["price"], market="yen")
+    markets = pd.concat([rows.assign(market="dollars"), yen]).groupby("market")
+    assert markets.choicesets.logit(**PLAIN).markets["status"].tolist() == ["ok", "ok"]
+
+
 def test_a_positive_price_coefficient(rows):
     with pytest.warns(ucs.ChoiceSetWarning, match="price coefficient is positive"):
         model = rows.assign(price=3 - rows["price"]).choicesets.logit(**PLAIN)

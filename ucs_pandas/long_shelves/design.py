@@ -11,6 +11,9 @@ from ..trips.utility.design import Regressor, UtilityDesign
 from .offers import Offers
 from .rows import ShelfRows
 
+# In standard deviations of a column.
+ROUNDING = 1e-8
+
 
 @dataclass(frozen=True)
 class ShelfDesign:
@@ -61,6 +64,16 @@ class ShelfDesign:
         """Column k on each row, in the user's unit."""
         term = self.utility.columns[k]
         return np.asarray(offers.columns[k] * term.scale + np.array(term.offsets)[offers.products])
+
+    def separating(self, offers: Offers) -> list[str]:
+        """The columns whose highest value on a trip is always bought, or whose lowest is."""
+        bought, found = offers.products == offers.of_rows(offers.choices), []
+        for k, term in enumerate(self.utility.columns):
+            values = self.unscaled(offers, k) / term.scale
+            gaps = values - offers.of_rows(values[bought])
+            if gaps.max() < ROUNDING or gaps.min() > -ROUNDING:
+                found.append(repr(self.utility.name_of(term)))
+        return list(dict.fromkeys(found))
 
     def prices(self, offers: Offers) -> FloatArray:
         """On each row, with zeros for the outside good."""

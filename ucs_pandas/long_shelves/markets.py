@@ -80,6 +80,10 @@ class ClassMarket:
         sales = self.trips.weights @ self.trips.purchases
         return np.asarray(sales / sales.sum())
 
+    @cached_property
+    def separating(self) -> list[str]:
+        return self.shelf_design.separating(self.trips)
+
     @property
     def price_weights(self) -> FloatArray:
         """The weights on the price's slopes that give the derivative of utility by the price, or

@@ -63,11 +63,6 @@ class Offers(TripHistories):
         return self.columns[:, self.products == self.of_rows(self.choices)].T
 
     @cached_property
-    def chosen_totals(self) -> FloatArray:
-        """The same, summed for each household."""
-        return self.by_household(self.chosen_columns)
-
-    @cached_property
     def times_offered(self) -> FloatArray:
         """On how many of its trips each household found each product on sale."""
         cells = self.of_rows(self.household * self.n_alternatives) + self.products

@@ -122,7 +122,7 @@ class Chain:
             tried.append(totals)
             scores = by_own[:, :-1].copy()
             scores[:, 0] = factors * by_own[:, 0] + (factors - 1) * by_own[:, -1]
-            logs = (own * offers.chosen_totals).sum(axis=1) - offers.by_household(np.log(totals))
+            logs = logit.chosen_utilities(offers, own) - offers.by_household(np.log(totals))
             gaps = (slopes - at.slope_means) / at.slope_sds
             value = sum_by(latent.classes, offers.weights * logs, model.n_classes)
             value -= (gaps**2).sum(axis=1) / 2

@@ -55,7 +55,7 @@ def log_scale(
     """About the log of a household's S. Rates go with 1 / S, so a move that changes this rescales
     them, or it would seldom be accepted."""
     slopes = model.household_slopes(classes, shocks)
-    of_purchases = (slopes * offers.chosen_totals).sum(axis=1) / offers.lengths
+    of_purchases = logit.chosen_utilities(offers, slopes) / offers.lengths
     return np.asarray(np.logaddexp.reduce(model.popularity, axis=1)[classes] + of_purchases)
 
 
@@ -63,7 +63,7 @@ def log_density(counts: PurchaseCounts, model: ClassModel, state: HouseholdState
     """Of each household's purchases and the logs of its rates, given its class and shock."""
     offers, classes = counts.offers, state.latent.classes
     logs = counts.logs(model, classes, state.log_exposures).by_household
-    logs += (state.slopes * offers.chosen_totals).sum(axis=1)
+    logs += logit.chosen_utilities(offers, state.slopes)
     logs += offers.by_household(state.latent.log_rates)
     if model.form.sets:
         logs -= np.log(model.chance_of_a_set(offers, classes))

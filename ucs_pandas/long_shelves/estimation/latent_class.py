@@ -14,7 +14,6 @@ from scipy.special import logsumexp, softmax
 
 from ...arrays import FloatArray
 from ...numerics.differences import jacobian
-from ...numerics.fast_functions import WIDEST
 from ...trips.estimation.covariance import STEP
 from ...trips.estimation.optimiser import RIDGE, Objective, Solution, maximise
 from ..model import ClassModel
@@ -83,10 +82,6 @@ class _ClassLikelihood:
     def objective(self, vector: FloatArray) -> Objective:
         (logs, scores), weights = self.scores(vector), self.offers.weights
         value = float(weights @ logs - PENALTY * vector @ vector / 2)
-        utilities = self.model(vector).slopes @ self.offers.columns[: self.offers.n_columns]
-        if np.abs(utilities).max(initial=0.0) > WIDEST:
-            # Beyond its range the exponential is flat, and the likelihood would rise without end.
-            value = -np.inf
         return Objective(value, weights @ scores - PENALTY * vector, scores.T * weights @ scores)
 
     def top(self, start: FloatArray, tolerance: float, steps: int) -> Solution:

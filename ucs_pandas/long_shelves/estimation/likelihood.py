@@ -36,10 +36,10 @@ def logs_by_class(offers: Offers, model: ClassModel) -> FloatArray:
     """log π_k + log L_k, for a logit with each class's mean tastes; shape (households, classes).
     It is exact for the latent class logit."""
     logs = model.log_class_probabilities(offers) + offers.purchases @ model.popularity.T
-    logs += offers.chosen_totals[:, :-1] @ model.slopes.T
     for k, (slopes, popularity) in enumerate(zip(model.slopes, model.popularity, strict=True)):
         everyone = np.tile(np.append(slopes, 0.0), (offers.n_households, 1))
         levels = np.tile(np.exp(popularity), (offers.n_households, 1))
+        logs[:, k] += logit.chosen_utilities(offers, everyone)
         logs[:, k] -= offers.by_household(np.log(logit.denominators(offers, everyone, levels)))
     return logs
 

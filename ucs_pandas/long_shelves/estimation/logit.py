@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import FloatArray
+from ...numerics.fast_functions import WIDEST
 from ..offers import Offers
 from . import kernel
 
@@ -33,6 +34,13 @@ def _denominators(
     rows = offers.starts, offers.first_rows, offers.products, offers.columns
     kernel.fill_denominators(*rows, slopes, levels, totals, means)
     return totals, means
+
+
+def chosen_utilities(offers: Offers, slopes: FloatArray) -> FloatArray:
+    """Σ_t x_tj b over each household's purchases. A term stops where the exponential in S does, or
+    a probability could exceed one, and the likelihood would rise without end."""
+    utilities = np.einsum("tc,tc->t", offers.chosen_columns, slopes[offers.household])
+    return offers.by_household(np.minimum(utilities, WIDEST))
 
 
 def denominators(offers: Offers, slopes: FloatArray, levels: FloatArray) -> FloatArray:

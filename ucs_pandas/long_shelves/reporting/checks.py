@@ -14,6 +14,7 @@ from ...trips.reporting.checks import (
     WEAK,
     few_clusters,
     looks_sorted,
+    separation,
     weak_instruments,
 )
 from ..estimation.counts import WIDEST_TASTES
@@ -33,6 +34,8 @@ def _upward_classes(market: ClassMarket) -> list[int]:
 
 def status(market: ClassMarket) -> str:
     faults = []
+    if market.separating:
+        faults.append(f"separation in {listing(market.separating)}")
     if not market.estimate.converged:
         faults.append("did not converge")
     if upward := _upward_classes(market):
@@ -44,6 +47,8 @@ def status(market: ClassMarket) -> str:
 def alarms(fitted: FittedClasses, market: ClassMarket) -> Iterator[str]:
     """The doubts that get a warning when the model is fitted."""
     estimate, model = market.estimate, market.model
+    if market.separating:
+        yield separation(market.separating)
     if not estimate.converged:
         way_out = "more draws or fewer classes" if estimate.n_sweeps else "fewer classes"
         yield f"The fit did not converge, so do not report it. Try {way_out}."

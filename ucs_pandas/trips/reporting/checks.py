@@ -140,11 +140,7 @@ def _alarms_of_the_maximum(market: FittedMarket) -> Iterator[str]:
         fewer = "Name fewer columns in attention or controls, or what is always seen in always."
         retry = f"Try more starts. {fewer}"
     if market.separated.any():
-        yield (
-            f"Separation: {listing(market.design.describe(market.separated))} can predict some "
-            "choices perfectly, so there is no finite estimate, and the one shown means nothing. "
-            "Drop the column, or the trips that it decides."
-        )
+        yield separation(market.design.describe(market.separated))
     elif vague and not (sets.limited and sets.lasting and vague == ["the constants"]):
         yield f"The data do not pin down {listing(vague)}. {fewer}"
     if not market.estimate.converged:
@@ -201,6 +197,13 @@ def _alarms_of_the_form(fitted: FittedTrips, market: FittedMarket) -> Iterator[s
         yield f"The sets may be habit. {habit_note(market)}"
     if fitted.spec.uses_last_purchase and looks_sorted(market.trips):
         yield f"{SORTED} Habit, and all that is estimated with it, is then wrong."
+
+
+def separation(names: list[str]) -> str:
+    return (
+        f"Separation: {listing(names)} can predict some choices perfectly, so there is no finite "
+        "estimate, and the one shown means nothing. Drop the column, or the trips that it decides."
+    )
 
 
 def weak_instruments(first_stage_f: float) -> str:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
+from ...arrays import FloatArray, IntArray
 from ...errors import listing
 from ...panel.groups import shown
 from ...panel.price_functions import function_of_price
@@ -17,6 +18,8 @@ from .reference_prices import comparisons, is_a_comparison
 
 # A value in attention is wild if it is this many times their range beyond the middle 98% of them.
 WILD = 20.0
+# A price that was paid is suspect at this many times the median for its product and market.
+DEAR = 20.0
 
 
 def notes_on_rows(
@@ -57,10 +60,24 @@ def _odd_prices(shelves: Shelves, spec: TripSpecification) -> Iterator[str]:
             "distorts a random price coefficient. If such a price stands for 'not on sale', drop "
             "the row or mark it with available=."
         )
+    if not len(free):
+        yield from _dear_purchases(shelves, prices, np.flatnonzero(bought))
     if np.nan_to_num(prices[~inside]).any():
         yield (
             f"The outside good {shown(spec.outside)} has prices in column {spec.price!r}, which "
             "are not used: buying nothing costs nothing. If it is a product, leave out outside=."
+        )
+
+
+def _dear_purchases(shelves: Shelves, prices: FloatArray, rows: IntArray) -> Iterator[str]:
+    markets = np.repeat(shelves.market, np.diff(shelves.starts))[shelves.trip[rows]]
+    paid = pd.Series(prices[rows]).groupby([markets, shelves.alternatives[rows]])
+    dear = rows[prices[rows] > DEAR * paid.transform("median").to_numpy()]
+    if len(dear):
+        yield (
+            f"In {len(dear):,} purchases the price is over {DEAR:g} times the usual one, such as "
+            f"{prices[dear[0]]:,.10g} for {shelves.where(dear[0])}. One such purchase can decide "
+            "the price coefficient or its spread. If it is in cents, or for many units, mend it."
         )
 
 
