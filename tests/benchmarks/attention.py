@@ -1,6 +1,5 @@
 """Attention on each trip: how right it is, and how honest where all is seen."""
 
-import time
 import warnings
 from functools import partial
 
@@ -10,7 +9,7 @@ from threadpoolctl import threadpool_limits
 import ucs_pandas as ucs
 
 from ..attention_worlds import BETA, LIKED, world
-from .harness import header, options, repeat, row, some
+from .harness import header, options, repeat, row, some, timed
 
 MODEL = {"controls": "display", "sets": "trip", "attention": "display"}
 COLUMNS = (
@@ -30,17 +29,11 @@ CELLS = (
 )
 
 
-def cpu(function):
-    start = time.process_time()
-    result = function()
-    return time.process_time() - start, result
-
-
 def experiment(rng, brands, design):
     truth = world(rng, brands, **design)
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
-        seconds, fit = cpu(partial(truth.rows.choicesets.logit, **MODEL))
+        seconds, fit = timed(partial(truth.rows.choicesets.logit, **MODEL))
     seen = fit.consideration()
     beta, error = fit._fitted.markets[0].price_coefficient
     worth = fit.willingness_to_pay().set_index("term").loc["display"]

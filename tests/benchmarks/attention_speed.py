@@ -11,8 +11,8 @@ from ucs_pandas.trips.consideration.attention import TripAttention
 from ucs_pandas.trips.estimation.draws import Simulator
 
 from ..attention_worlds import world
-from .attention import MODEL, cpu
-from .harness import header, options, row
+from .attention import MODEL
+from .harness import header, options, row, timed
 from .trips_speed import with_xlogit
 
 
@@ -24,7 +24,7 @@ def one_likelihood(rng, brands):
     attention = TripAttention.full(market.trips, market.rules).with_odds(1.0)
     likelihood = Simulator(market.trips, 0, map).around(market.model, 32)
     model = market.model.considering(attention)
-    return min(cpu(partial(likelihood.objective, model))[0] for _ in range(5))
+    return min(timed(partial(likelihood.objective, model))[0] for _ in range(5))
 
 
 def speed(run):
@@ -39,9 +39,9 @@ def speed(run):
         return
     rows = world(rng, 6).rows
     header("fit", "CPU seconds")
-    peer = cpu(partial(with_xlogit, ucs.datasets.cracker(prices=True), seed))[0]
+    peer = timed(partial(with_xlogit, ucs.datasets.cracker(prices=True), seed))[0]
     row("xlogit's mixed logit of Cracker, 1,000 draws", f"{peer:.1f}")
-    own = cpu(partial(rows.choicesets.logit, **MODEL))[0]
+    own = timed(partial(rows.choicesets.logit, **MODEL))[0]
     row("attention, six brands, 1,000 households of 12 trips", f"{own:.1f}")
 
 

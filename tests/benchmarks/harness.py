@@ -81,9 +81,10 @@ def repeat(experiment, run, *arguments, draws=None):
 
 
 def timed(function):
-    start = time.perf_counter()
+    """Seconds of processor, which other work on the machine disturbs least, and the result."""
+    start = time.process_time()
     result = function()
-    return time.perf_counter() - start, result
+    return time.process_time() - start, result
 
 
 def fastest(function, times=3):

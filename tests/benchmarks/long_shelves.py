@@ -1,7 +1,6 @@
 """The default logit of trips on long shelves: simulated worlds, Complete Journey, and speed."""
 
 import resource
-import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -13,14 +12,8 @@ from threadpoolctl import threadpool_limits
 import ucs_pandas as ucs
 
 from ..shelf_worlds import TASTES, shelf_world
-from .harness import header, options, repeat, row, some
+from .harness import header, options, repeat, row, some, timed
 from .trips_speed import with_xlogit
-
-
-def cpu_timed(function):
-    start = time.process_time()
-    result = function()
-    return time.process_time() - start, result
 
 
 def experiment(rng, kind):
@@ -111,12 +104,12 @@ def speed(seed):
     shelf_world(rng, products=12, households=50, population=50).rows.choicesets.logit()  # compiles
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        unit = cpu_timed(lambda: with_xlogit(ucs.datasets.cracker(prices=True), seed))[0]
+        unit = timed(lambda: with_xlogit(ucs.datasets.cracker(prices=True), seed))[0]
     header("products", "trips", "seconds", "in units of xlogit's mixed logit of Cracker")
     for products, households in ((24, 1000), (60, 1000), (150, 1000), (60, 2000)):
         design = {"products": products, "households": households, "held": 8 / products}
         rows = shelf_world(rng, population=50, **design).rows
-        seconds = cpu_timed(rows.choicesets.logit)[0]
+        seconds = timed(rows.choicesets.logit)[0]
         row(products, f"{12 * households:,}", f"{seconds:.0f}", f"{seconds / unit:.2f}")
 
 
@@ -133,7 +126,7 @@ def large(seed):
     del parts
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore", ucs.ChoiceSetWarning)
-        seconds, model = cpu_timed(lambda: rows.choicesets.logit(sets="independent", draws=64))
+        seconds, model = timed(lambda: rows.choicesets.logit(sets="independent", draws=64))
         model.elasticities()
     return len(rows), seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 

@@ -23,9 +23,10 @@ for periods in (3, 6, "all"):
     ucs.datasets.cracker().choicesets.fit(periods=periods)
 for path, periods in zip(sys.argv[1::2], sys.argv[2::2]):
     markets = pd.read_parquet(path).groupby("market")
-    start = time.perf_counter()
+    start = time.process_time()
     fit = markets.choicesets.fit(periods=periods if periods == "all" else int(periods))
-    print(time.perf_counter() - start, fit.markets["loglik"].sum())
+    seconds = time.process_time() - start
+    print(seconds, len(fit.sets) / len(fit.markets), fit.markets["loglik"].sum())
 """
 
 
@@ -55,7 +56,7 @@ def timed_in(folder, arguments):
     environment = os.environ | {"PYTHONPATH": str(folder), "OMP_NUM_THREADS": "1"}
     command = [sys.executable, "-c", TIMER, *arguments]
     done = subprocess.run(command, cwd=folder, env=environment, check=True, stdout=subprocess.PIPE)
-    return np.array(done.stdout.split(), float).reshape(-1, 2)
+    return np.array(done.stdout.split(), float).reshape(-1, 3)
 
 
 def main():
@@ -81,11 +82,12 @@ def main():
             arguments += [str(path), periods]
         old, new = timed_in(scratch, arguments), timed_in(Path.cwd(), arguments)
     caption = "The default fit of longer panels with tastes, against release 0.3.0."
-    header("panel", "0.3.0, s", "now, s", "ratio", "change in log likelihood", caption=caption)
-    for name, (before, first), (after, second) in zip(cases, old, new, strict=True):
-        row(
-            name, f"{before:.0f}", f"{after:.1f}", f"{before / after:.1f}", f"{second - first:+.0f}"
-        )
+    changes = "sets in a market, 0.3.0 and now", "change in log likelihood"
+    header("panel", "0.3.0, s", "now, s", "ratio", *changes, caption=caption)
+    for name, *both in zip(cases, old, new, strict=True):
+        (before, after), sets, logs = np.transpose(both)
+        times = f"{before:.0f}", f"{after:.1f}", f"{before / after:.1f}"
+        row(name, *times, f"{sets[0]:.1f}, {sets[1]:.1f}", f"{logs[1] - logs[0]:+.0f}")
 
 
 if __name__ == "__main__":

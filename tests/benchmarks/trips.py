@@ -1,6 +1,5 @@
 """How right the default logit of trips is: on its own model, off it, and with many brands."""
 
-import time
 import warnings
 from itertools import product
 
@@ -10,7 +9,7 @@ import pandas as pd
 import ucs_pandas as ucs
 
 from ..trip_worlds import world
-from .harness import header, options, part, percent, repeat, row, some
+from .harness import header, options, part, percent, repeat, row, some, timed
 
 SETS = "none", "nested", "random", "independent"
 COLUMNS = "worlds", "found", "consideration", "elasticities", "plain logit", "s"
@@ -19,9 +18,7 @@ COLUMNS = "worlds", "found", "consideration", "elasticities", "plain logit", "s"
 def experiment(rng, sets, tastes, sizes, model):
     warnings.simplefilter("ignore", ucs.ChoiceSetWarning)
     truth = world(rng, sets, tastes, **sizes)
-    start = time.perf_counter()
-    fit = truth.rows.choicesets.logit(controls="display", **model)
-    seconds = time.perf_counter() - start
+    seconds, fit = timed(lambda: truth.rows.choicesets.logit(controls="display", **model))
     plain = truth.rows.choicesets.logit(controls="display", sets=False, random=False)
     considered, found = fit.consideration(), fit.elasticities()
     # A brand that is only ever considered alone has an elasticity of zero.
