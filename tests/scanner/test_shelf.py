@@ -72,3 +72,21 @@ def test_bad_options():
         shelf(LINES, fill="mean")
     with pytest.raises(ucs.DataError, match="store="):
         shelf(LINES.drop(columns="store"))
+
+
+def test_a_line_in_cents_is_named_before_a_mean_hides_it():
+    lines = pd.DataFrame({"household": range(40), "date": "2017-03-06", "store": 1, "spend": 3.0})
+    lines["brand"] = ["K", "GM"] * 20
+    lines.loc[7, "spend"] = 300
+    with pytest.warns(ucs.ChoiceSetWarning, match="In 1 rows .* 300 for 'GM' in row 7"):
+        rows = shelf(lines)
+    assert rows["price"].max() == pytest.approx((19 * 3 + 300) / 20)
+
+
+def test_a_kept_display_gets_a_warning_and_a_households_income_none():
+    lines = LINES.head(3)
+    lines = pd.concat([lines, lines.assign(date="2017-04-04")], ignore_index=True)
+    lines["display"] = [1, 1, 0, 0, 0, 0]
+    shelf(lines.assign(income=lines["household"] == 3), keep="income")
+    with pytest.warns(ucs.ChoiceSetWarning, match="'display' seems to describe the product"):
+        shelf(lines, keep="display")

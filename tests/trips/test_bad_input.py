@@ -87,6 +87,19 @@ def test_a_price_that_was_paid_in_cents(rows):
         rows.choicesets.logit(**PLAIN)
 
 
+def test_a_column_that_only_purchases_have_is_not_to_be_filled_in(rows):
+    rows["coupon"] = (0.1 * rows["period"]).where(rows["chosen"] == 1)
+    with pytest.raises(ucs.DataError, match="'coupon' is missing .* only for what was bought"):
+        rows.choicesets.logit(controls="coupon", **PLAIN)
+
+
+def test_shelves_that_often_hold_only_the_purchase():
+    rows = ucs.simulate_trips(dict.fromkeys("abcde", 0.0), households=100, periods=4)
+    thin = rows[(rows["chosen"] == 1) | (rows["household"] % 4 > 0)]
+    with pytest.warns(ucs.ChoiceSetWarning, match="On 25% of the trips a single product"):
+        thin.choicesets.logit(**PLAIN)
+
+
 def test_markets_may_have_their_own_currencies(rows):
     yen = rows[rows["household"] < 40].assign(price=lambda df: 150 * df["price"], market="yen")
     markets = pd.concat([rows.assign(market="dollars"), yen]).groupby("market")

@@ -181,6 +181,9 @@ def test_a_price_that_stands_for_not_on_sale_is_named_and_leaves_the_fit_alone(r
             )
         assert model.markets["status"].item() == "ok"
         assert table(model)[expected.columns].values == pytest.approx(expected.values, rel=1e-3)
+    with pytest.warns(ucs.ChoiceSetWarning) as caught:
+        model.markups()
+    assert "such as 999,999 for" in str(caught[0].message)
 
 
 def test_an_amount_added_to_a_brands_price_moves_only_its_constant():

@@ -13,7 +13,7 @@ import pandas as pd
 from ..economics import supply
 from ..economics.figures import check_average
 from ..economics.system import Economy
-from ..errors import OptionError
+from ..errors import OptionError, warn
 from ..long_shelves.markets import FittedClasses
 from ..long_shelves.reporting.reports import ClassReports
 from ..panel.groups import Source
@@ -23,6 +23,7 @@ from ..parallel import Runner
 from ..tables.report import Summary
 from ..trips.markets import FittedTrips
 from ..trips.reporting.consideration import size_distribution
+from ..trips.reporting.data_checks import FAR_OFF
 from ..trips.reporting.reports import LogitReports
 from . import saving_trips
 
@@ -79,6 +80,9 @@ class TripResults:
                 "With labelled=False, alternatives are only places on a list, which no firm owns. "
                 "Fit with labelled=True for markups and mergers."
             )
+        for note in self._fitted.notes:
+            if FAR_OFF in note:
+                warn(note)
         return self._reports.of_economy(function)
 
     @property

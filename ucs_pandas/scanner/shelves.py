@@ -61,7 +61,8 @@ def shelf(
         A row for each product bought on a trip.
     household, date, trip, product, quantity, brands, other, several, keep, merge_labels
         As in ``trips``. Every trip of a household is kept. If several columns could be the
-        product, such as ``product`` and ``manufacturer``, a warning says which was taken.
+        product, such as ``product`` and ``manufacturer``, a warning says which was taken. ``keep``
+        is for columns of the household or the trip, and not for a product's display.
     outside : label, optional
         Keep the trips with no purchase in the category, which are marked as for ``trips``. Every
         trip then has a row with this label and no price. Pass it to ``logit`` as ``outside`` too.
@@ -156,13 +157,9 @@ def shelf(
             message = f"Some purchases give no price: {message}"
         warn(message)
     names = {column: name for name, column in place.items()}
-    return _shelves(
-        panel.rename(columns=names),
-        paid.rename(columns=names),
-        ["store and week", *fills],
-        kept,
-        outside,
-    )
+    panel, paid = panel.rename(columns=names), paid.rename(columns=names)
+    _warn_of_product_columns(panel, kept)
+    return _shelves(panel, paid, ["store and week", *fills], kept, outside)
 
 
 def _product_column(table: Columns, product: Hashable | None, listed: bool) -> Hashable:
@@ -206,6 +203,24 @@ def _in_category(
     bought = lines[~nothing].copy()
     bought[column] = labels.take(brand[~nothing]).array
     return bought, {"product": column, "quantity": naming["quantity"], "merge_labels": False}
+
+
+def _warn_of_product_columns(panel: pd.DataFrame, kept: list[Hashable]) -> None:
+    """Those that behave as a display does: one value for a product in a store and week."""
+    table = Columns(panel, "trips", False)
+
+    def varies(name: Hashable, within: list[Hashable]) -> bool:
+        values = pd.Series(table.codes([name]))
+        return bool(values.groupby(table.codes(within)).nunique().max() > 1)
+
+    for name in kept:
+        of_product = not varies(name, ["store", "week", "choice"])
+        if of_product and varies(name, ["store", "week"]) and varies(name, ["household"]):
+            warn(
+                f"Column {name!r} seems to describe the product that was bought, but keep copies "
+                "it to every product of the trip, and a logit would take it for a trait. If so, "
+                "leave it out, and merge it into the result on store, week and choice."
+            )
 
 
 def _offers(panel: pd.DataFrame, paid: pd.DataFrame, source: str) -> pd.DataFrame:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import FloatArray
+from ..arrays import FloatArray, IntArray
 from ..errors import listing, warn
 from ..panel.groups import shown
 from ..panel.values.labels import factorize
+from ..panel.values.suspects import DEAR, is_dear
 from .brands import Brands, code_brands
 from .columns import Columns, first_rows, joint, refuse_clashes
 from .ledger import Ledger
@@ -36,7 +38,8 @@ def prices(
 
     A row's price is ``(spend - discount) / (quantity * size)``. Rows with a price of zero or less
     are left out; so are, with a warning, those with a missing value, no units bought, or a size
-    that cannot be read. ``report`` of the result counts them all.
+    that cannot be read. ``report`` of the result counts them all. A price of over twenty times
+    the brand's median is kept, with a warning.
 
     Parameters
     ----------
@@ -100,6 +103,11 @@ def prices(
         sizes = _sizes(table, table.required("size", size), unit, ledger)
     ledger.refuse_empty("Check the columns, and that unit= is of the same kind as the sizes.")
 
+    kept = np.flatnonzero(ledger.kept)
+    _warn_of_dear_rows(
+        purchases.index[kept], net[kept] / (units * sizes)[kept], brand[kept], labels
+    )
+
     cell = np.where(ledger.kept, joint(where, brand), -1)
     lines = pd.DataFrame({"cell": cell, "net": net, "units": units, "size": sizes})[ledger.kept]
     # Sums depend on their order, and the result must not depend on that of the rows.
@@ -123,6 +131,21 @@ def prices(
     if size is False:
         del result["package_size"]
     return ledger.attach(pd.DataFrame(result))
+
+
+def _warn_of_dear_rows(
+    rows: pd.Index[Any], paid: FloatArray, brand: IntArray, labels: pd.Series[Any]
+) -> None:
+    """A mean would hide them from the logit's own check."""
+    dear = np.flatnonzero(is_dear(paid, [brand]))
+    if len(dear):
+        first = dear[0]
+        warn(
+            f"In {len(dear):,} rows the price is over {DEAR:g} times the brand's median, such as "
+            f"{paid[first]:,.4g} for {shown(labels.iloc[brand[first]])} in row "
+            f"{shown(rows[first])}. They count in its mean price, and one can halve the price "
+            "coefficient. If the spend is in cents, or the quantity or size is wrong, mend it."
+        )
 
 
 def _discounts(table: Columns, name: Hashable | None, ledger: Ledger) -> FloatArray:

@@ -68,6 +68,13 @@ def read_attribute(
         f"Column {name!r} is {what} for {where}. Fill it in; or if that "
         "alternative was not on sale, drop the row or mark it with available=."
     )
+    bought = shelves.alternatives[rows] == shelves.choices[shelves.trip[rows]]
+    if not is_price and bought.any() and not present[~bought].any():
+        raise DataError(
+            f"Column {name!r} is {what} for {where}. It is known only for what was bought, as a "
+            "coupon is, so zeros for the rest would give the choice away. Leave it out, and do "
+            "not take it off the price; or find what the other alternatives had."
+        )
     lacking = np.unique(shelves.alternatives[rows[faulty]])
     if shelves.outside is None and len(lacking) == 1:
         message += (

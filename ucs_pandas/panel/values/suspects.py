@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...arrays import BoolArray, IntArray
+from ...arrays import BoolArray, FloatArray, IntArray
 from ...errors import listing, warn
 from .numbers import as_numbers
 
@@ -38,6 +38,8 @@ _TOTAL = re.compile(
 SAMPLE = 5000
 # A pattern in their last digits counts if chance gives it less than once in 10 to this power.
 BEYOND_CHANCE = 4
+# A price that was paid is suspect at this many times its product's median.
+DEAR = 20.0
 
 
 def shortened(texts: list[str]) -> str:
@@ -151,3 +153,9 @@ def without_totals(table: pd.DataFrame, clean: Callable[[str], str] | None = Non
             f"column {name!r}, {verb} left out."
         )
     return table[~rows].reset_index(drop=True) if rows.any() else table
+
+
+def is_dear(prices: FloatArray, products: list[np.ndarray]) -> BoolArray:
+    """Of prices that were paid. Those that agree in all of ``products`` are compared."""
+    medians = pd.Series(prices).groupby(products).transform("median")
+    return np.asarray(prices > DEAR * medians.to_numpy())

@@ -97,7 +97,8 @@ def alarms(fitted: FittedTrips, market: FittedMarket, vague_utility: bool) -> It
     if vague := _vague_slopes(market):
         yield (
             f"The data do not pin down the effect of {listing(vague)} on attention. Such an effect "
-            "may take a chance all the way to zero or one, so its size means nothing."
+            "may take a chance all the way to zero or one, so its size means nothing. If the "
+            "column is known only for purchases, all estimates are wrong: leave it out."
         )
     if _has_several_maxima(market):
         yield (

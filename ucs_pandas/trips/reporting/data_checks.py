@@ -12,14 +12,17 @@ from ...errors import listing
 from ...panel.groups import shown
 from ...panel.price_functions import function_of_price
 from ...panel.shelves import Shelves
+from ...panel.values.suspects import DEAR, is_dear
 from ..specification import TripSpecification
 from ..utility.tables import is_far_off
 from .reference_prices import comparisons, is_a_comparison
 
 # A value in attention is wild if it is this many times their range beyond the middle 98% of them.
 WILD = 20.0
-# A price that was paid is suspect at this many times the median for its product and market.
-DEAR = 20.0
+# A shelf looks as if it came from receipts alone if it has this many alternatives, and yet this
+# share of the trips offers only one.
+SEVERAL, OFTEN = 5, 0.2
+FAR_OFF = "the price is far from any that was paid"
 
 
 def notes_on_rows(
@@ -31,6 +34,7 @@ def notes_on_rows(
     if spec.price is not None:
         yield from _odd_prices(shelves, spec)
         yield from _made_of_the_price(shelves, spec)
+    yield from _bare_shelves(shelves)
     yield from _wild_attention(shelves, spec)
     yield from _never_chosen(shelves, spec, keeps_unsold)
     if spec.market:
@@ -55,10 +59,10 @@ def _odd_prices(shelves: Shelves, spec: TripSpecification) -> Iterator[str]:
     far = np.flatnonzero(is_far_off(prices, prices[bought]) & inside)
     if len(far):
         yield (
-            f"In {len(far):,} rows the price is far from any that was paid, such as "
-            f"{prices[far[0]]:,.10g} for {shelves.where(far[0])}. They are used as they are, which "
-            "distorts a random price coefficient. If such a price stands for 'not on sale', drop "
-            "the row or mark it with available=."
+            f"In {len(far):,} rows {FAR_OFF}, such as {prices[far[0]]:,.10g} for "
+            f"{shelves.where(far[0])}. They are used as they are, which distorts a random price "
+            "coefficient, attention, markups and mergers. If such a price stands for 'not on "
+            "sale', drop the row or mark it with available=."
         )
     if not len(free):
         yield from _dear_purchases(shelves, prices, np.flatnonzero(bought))
@@ -71,8 +75,7 @@ def _odd_prices(shelves: Shelves, spec: TripSpecification) -> Iterator[str]:
 
 def _dear_purchases(shelves: Shelves, prices: FloatArray, rows: IntArray) -> Iterator[str]:
     markets = np.repeat(shelves.market, np.diff(shelves.starts))[shelves.trip[rows]]
-    paid = pd.Series(prices[rows]).groupby([markets, shelves.alternatives[rows]])
-    dear = rows[prices[rows] > DEAR * paid.transform("median").to_numpy()]
+    dear = rows[is_dear(prices[rows], [markets, shelves.alternatives[rows]])]
     if len(dear):
         yield (
             f"In {len(dear):,} purchases the price is over {DEAR:g} times the usual one, such as "
@@ -99,6 +102,17 @@ def _made_of_the_price(shelves: Shelves, spec: TripSpecification) -> Iterator[st
                 "price moves, so elasticities, diversion and surplus are wrong. Leave it out and "
                 "use interactions= or log_price=, or use predict() with both columns changed."
             )
+
+
+def _bare_shelves(shelves: Shelves) -> Iterator[str]:
+    n_inside = np.diff(shelves.first_rows) - (shelves.outside is not None)
+    share = np.mean(n_inside == 1)
+    if len(shelves.labels) >= SEVERAL and OFTEN < share < 1:
+        yield (
+            f"On {share:.0%} of the trips a single product is on sale. If products have a row only "
+            "where somebody bought them, every estimate is biased, and the price's goes to zero. "
+            "Give a row to all that was on sale, as ucs.scanner.shelf does with fill=."
+        )
 
 
 def _wild_attention(shelves: Shelves, spec: TripSpecification) -> Iterator[str]:
