@@ -143,8 +143,8 @@ def _warn_of_dear_rows(
         warn(
             f"In {len(dear):,} rows the price is over {DEAR:g} times the brand's median, such as "
             f"{paid[first]:,.4g} for {shown(labels.iloc[brand[first]])} in row "
-            f"{shown(rows[first])}. They count in its mean price, and one can halve the price "
-            "coefficient. If the spend is in cents, or the quantity or size is wrong, mend it."
+            f"{shown(rows[first])}. They count in its mean price, and one such row can halve "
+            "the price coefficient. If the spend is in cents, or a quantity or size wrong, mend it."
         )
 
 
