@@ -225,8 +225,8 @@ def _any_on(groups: IntArray, rows: BoolArray) -> BoolArray:
     return np.isin(groups, groups[rows])
 
 
-def _has_several(occasion: IntArray, value: IntArray, kept: BoolArray) -> BoolArray:
-    """Whether the kept rows of each row's trip differ in this value."""
+def has_several(occasion: IntArray, value: IntArray, kept: BoolArray) -> BoolArray:
+    """Whether the kept rows of each row's trip, or other group, differ in this value."""
     example = np.zeros(int(occasion.max()) + 2, np.int64)
     example[occasion[kept]] = value[kept]
     return _any_on(occasion, kept & (example[occasion] != value))
@@ -235,7 +235,7 @@ def _has_several(occasion: IntArray, value: IntArray, kept: BoolArray) -> BoolAr
 def _drop_several(
     ledger: Ledger, who: IntArray, occasion: IntArray, brand: IntArray, several: Several | None
 ) -> None:
-    mixed = _has_several(occasion, brand, ledger.kept)
+    mixed = has_several(occasion, brand, ledger.kept)
     if several == "drop_household":
         ledger.rule("household with several brands on a trip", _any_on(who, mixed))
     elif several is None and mixed.any():
@@ -245,7 +245,7 @@ def _drop_several(
 
 
 def _keep_largest(ledger: Ledger, occasion: IntArray, brand: IntArray, spend: FloatArray) -> None:
-    mixed = _has_several(occasion, brand, ledger.kept)
+    mixed = has_several(occasion, brand, ledger.kept)
     unknown = _any_on(occasion, mixed & ledger.kept & np.isnan(spend))
     ledger.fault("trip with several brands and a missing spend", unknown)
     rows = mixed & ledger.kept
@@ -254,7 +254,7 @@ def _keep_largest(ledger: Ledger, occasion: IntArray, brand: IntArray, spend: Fl
     lesser = np.zeros(len(rows), bool)
     lesser[rows] = ~np.isclose(totals, largest, rtol=1e-9, atol=0)
     ledger.rule("brand with a lesser spend", lesser)
-    ledger.rule("trip with a tie for the largest spend", _has_several(occasion, brand, ledger.kept))
+    ledger.rule("trip with a tie for the largest spend", has_several(occasion, brand, ledger.kept))
 
 
 def _earliest_runs(
@@ -280,7 +280,7 @@ def _earliest_runs(
 def _refuse_varying(
     table: Columns, name: Hashable, occasion: IntArray, kept: BoolArray, trip: list[Hashable]
 ) -> None:
-    varying = _has_several(occasion, table.codes([name]), kept)
+    varying = has_several(occasion, table.codes([name]), kept)
     if varying.any():
         row = int(varying.argmax())
         raise DataError(

@@ -15,7 +15,7 @@ from ..panel.options import USUAL_NAMES
 from .brands import Brands, code_brands, with_outside
 from .columns import Columns, joint, refuse_clashes
 from .ledger import LEFT_OUT, SEE_REPORT, Ledger
-from .purchases import Several, trips
+from .purchases import Several, has_several, trips
 from .unit_prices import prices
 
 # Where a price may come from, the nearest first, and what its purchases share with the trip.
@@ -207,11 +207,10 @@ def _in_category(
 
 def _warn_of_product_columns(panel: pd.DataFrame, kept: list[Hashable]) -> None:
     """Those that behave as a display does: one value for a product in a store and week."""
-    table = Columns(panel, "trips", False)
+    table, every_trip = Columns(panel, "trips", False), np.ones(len(panel), bool)
 
     def varies(name: Hashable, within: list[Hashable]) -> bool:
-        values = pd.Series(table.codes([name]))
-        return bool(values.groupby(table.codes(within)).nunique().max() > 1)
+        return bool(has_several(table.codes(within), table.codes([name]), every_trip).any())
 
     for name in kept:
         of_product = not varies(name, ["store", "week", "choice"])

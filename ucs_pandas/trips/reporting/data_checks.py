@@ -21,7 +21,7 @@ from .reference_prices import comparisons, is_a_comparison
 WILD = 20.0
 # A shelf looks as if it came from receipts alone if it has this many alternatives, and yet this
 # share of the trips offers only one.
-SEVERAL, OFTEN = 5, 0.2
+FEWEST_ALTERNATIVES, SINGLE_PRODUCT_SHARE = 5, 0.2
 FAR_OFF = "the price is far from any that was paid"
 
 
@@ -107,7 +107,7 @@ def _made_of_the_price(shelves: Shelves, spec: TripSpecification) -> Iterator[st
 def _bare_shelves(shelves: Shelves) -> Iterator[str]:
     n_inside = np.diff(shelves.first_rows) - (shelves.outside is not None)
     share = np.mean(n_inside == 1)
-    if len(shelves.labels) >= SEVERAL and OFTEN < share < 1:
+    if len(shelves.labels) >= FEWEST_ALTERNATIVES and SINGLE_PRODUCT_SHARE < share < 1:
         yield (
             f"On {share:.0%} of the trips a single product is on sale. If products have a row only "
             "where somebody bought them, every estimate is biased, and the price's goes to zero. "
